@@ -1,0 +1,1 @@
+"""Risk-averse operation control of islanded microgrids."""

@@ -1,0 +1,1 @@
+"""One decision, from the poll to the answer."""

@@ -1,0 +1,21 @@
+"""What a gateway asks."""
+
+from solver_core.history.documents import History
+from solver_core.schema import Timestamp
+from solver_core.site.control import ControlOverrides
+from solver_core.site.state import STATE_LISTS, PlantState
+from solver_core.tree.documents import GivenForecast
+
+
+class Poll(PlantState):
+    """The measured state, with what is new in the history and any settings for this once."""
+
+    time: Timestamp | None = None
+    """Picks the step that holds this time plus a tenth of a step; now by default."""
+    history: History | None = None
+    forecast: GivenForecast | None = None
+    control: ControlOverrides = ControlOverrides()
+
+    @property
+    def state(self) -> PlantState:
+        return PlantState(**{kind: getattr(self, kind) for kind in STATE_LISTS})

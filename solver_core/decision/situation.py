@@ -1,0 +1,88 @@
+"""All that one decision depends on, gathered and checked before any work is spent on it."""
+
+import hashlib
+from datetime import datetime, timedelta
+
+from solver_core.decision.memory import Previous, recall_switching
+from solver_core.decision.poll import Poll
+from solver_core.history.documents import StepHistory
+from solver_core.schema import Notice, Schema
+from solver_core.site.clock import in_utc, local_label, planned_step, step_length
+from solver_core.site.control import Control
+from solver_core.site.site import Site
+from solver_core.site.state import PlantState, check_state
+from solver_core.tree.documents import GivenForecast
+from solver_core.tree.given import check_given_forecast
+
+MID_STEP_SHARE = 0.2
+FAR_FROM_THE_CLOCK = timedelta(minutes=10)
+
+
+class Situation(Schema):
+    """The input of `decide`. It survives JSON, and the same situation gives the same decision."""
+
+    site: Site
+    control: Control
+    """The site's settings with the poll's overrides, and with the seed filled in."""
+    start: datetime
+    state: PlantState
+    """The measured state, with `minutes_in_state` filled in where the log knows it."""
+    history: StepHistory
+    forecast: GivenForecast | None = None
+    warnings: list[Notice] = []
+
+
+def situate(
+    site: Site,
+    poll: Poll,
+    history: StepHistory,
+    *,
+    now: datetime,
+    site_id: str = "",
+    previous: Previous | None = None,
+) -> Situation:
+    """Check a poll against its site. `history` must end at `planned_step(site, poll.time, now)`."""
+    start = planned_step(site, poll.time, now)
+    control = resolve_control(site, poll.control, site_id, start)
+    if poll.forecast is None or poll.forecast.tree is None:
+        site.check_control(control)
+    if poll.forecast is not None:
+        check_given_forecast(site, control, poll.forecast)
+    warnings = check_state(site, poll.state)
+    state, switching_warnings = recall_switching(site, poll.state, start, previous)
+    warnings += switching_warnings + _clock_warnings(site, in_utc(site, poll.time or now, now), start, now)
+    return Situation(
+        site=site,
+        control=control,
+        start=start,
+        state=state,
+        history=history,
+        forecast=poll.forecast,
+        warnings=warnings,
+    )
+
+
+def resolve_control(site: Site, overrides: Control, site_id: str, start: datetime) -> Control:
+    """The settings for one step. Without a seed, one is derived from the site and the step."""
+    control = site.control.overridden_by(overrides)
+    if control.seed is not None:
+        return control
+    digest = hashlib.sha256(f"{site_id}@{start.timestamp():.0f}".encode()).digest()
+    return control.model_copy(update={"seed": int.from_bytes(digest[:4])})
+
+
+def _clock_warnings(site: Site, time: datetime, start: datetime, now: datetime) -> list[Notice]:
+    warnings = []
+    if time - start > MID_STEP_SHARE * step_length(site):
+        message = (
+            f"The poll came {(time - start) / timedelta(minutes=1):.0f} minutes into its step, "
+            "but the plan takes the whole step to lie ahead. Poll at the start of each step."
+        )
+        warnings.append(Notice(code="mid_step", message=message))
+    if abs(time - now) > max(FAR_FROM_THE_CLOCK, step_length(site)):
+        message = (
+            f"The poll's time, {local_label(site, time)}, is far "
+            f"{'behind' if time < now else 'ahead of'} the server's clock. Check both clocks."
+        )
+        warnings.append(Notice(code="clock_skew", message=message))
+    return warnings

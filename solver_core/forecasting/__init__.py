@@ -1,0 +1,1 @@
+"""From history to Monte Carlo paths of load and available renewable power."""

@@ -1,0 +1,1 @@
+"""Measurements, from raw samples to clean values on the step grid."""

@@ -1,0 +1,57 @@
+"""History as callers send it, and as a decision receives it."""
+
+from datetime import datetime
+from typing import Annotated, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, PlainSerializer, PlainValidator, model_validator
+
+from solver_core.arrays import Array
+from solver_core.errors import InputError
+from solver_core.limits import MAX_HISTORY_STAMPS, MAX_UNITS_OF_A_KIND
+from solver_core.schema import Identifier, Number, Schema, Timestamp
+
+Column = Annotated[list[Number | None], Field(max_length=MAX_HISTORY_STAMPS)]
+StepValues = Annotated[
+    Array,
+    PlainValidator(lambda values: np.asarray(values, dtype=float)),
+    PlainSerializer(lambda values: np.where(np.isnan(values), None, values).tolist(), when_used="json"),
+]
+
+
+class History(Schema):
+    """Samples in any order and at any rate. One stamped `t` is the mean from `t` until the next is due."""
+
+    time: Annotated[list[Timestamp], Field(max_length=MAX_HISTORY_STAMPS)]
+    """The stamps. Without an offset they are read in the site's time zone."""
+    values: Annotated[dict[Identifier, Column], Field(max_length=2 * MAX_UNITS_OF_A_KIND)]
+    """For each series, a value or null for each stamp."""
+
+    @model_validator(mode="after")
+    def _has_a_value_for_each_stamp(self) -> Self:
+        for series, column in self.values.items():
+            if len(column) != len(self.time):
+                raise InputError(
+                    f"values.{series}",
+                    f"{series} has {len(column)} values for {len(self.time)} times. "
+                    "Send one for each time, and null where it is missing.",
+                )
+        return self
+
+
+class Samples(NamedTuple):
+    """One series' raw samples: rising seconds since 1970, each once, and values with NaN for null."""
+
+    times: Array
+    values: Array
+
+
+class StepHistory(Schema):
+    """Raw means over consecutive steps that stop at `end`. All arrays have one length; NaN is missing."""
+
+    end: datetime
+    """The end of the last step, which is the start of the step to plan."""
+    values: dict[str, StepValues] = {}
+    """By series, before `scale`. A series without any sample may be absent."""
+    caps: dict[str, StepValues] = {}
+    """By renewable id, the cap that this controller had set in each step."""

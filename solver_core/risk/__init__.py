@@ -1,0 +1,1 @@
+"""Risk measures, for one step and nested over a tree."""

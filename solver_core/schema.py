@@ -1,0 +1,56 @@
+"""The field types shared by every document that the library reads or writes."""
+
+import re
+from datetime import datetime
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+from solver_core.limits import MAX_MAGNITUDE
+
+FIRST_YEAR, LAST_YEAR = 1971, 2199
+_STARTS_WITH_DATE_AND_TIME = re.compile(r"\d{4}-\d\d-\d\d[Tt ]\d")
+
+
+class Schema(BaseModel):
+    """An immutable document that refuses unknown fields."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+
+class Notice(Schema):
+    """A warning: a stable code for programs, and a sentence for operators."""
+
+    code: str
+    message: str
+
+
+def _printable(text: str) -> str:
+    if any(character < " " or character == "\x7f" for character in text):
+        raise ValueError("must not hold control characters; remove them")
+    return text
+
+
+def _written_as_time(value: Any) -> Any:
+    # Left alone, pydantic would read 5 or "2017" as seconds since 1970.
+    if isinstance(value, datetime) or (isinstance(value, str) and _STARTS_WITH_DATE_AND_TIME.match(value)):
+        return value
+    raise ValueError("must be an RFC 3339 time, such as 2017-02-14T09:00:00Z")
+
+
+def _in_supported_years(time: datetime) -> datetime:
+    if not FIRST_YEAR <= time.year <= LAST_YEAR:
+        raise ValueError(f"must lie in the years {FIRST_YEAR} to {LAST_YEAR}; check the sender's clock")
+    return time
+
+
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE)]
+NonNegative = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=MAX_MAGNITUDE)]
+NonPositive = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-MAX_MAGNITUDE, le=0)]
+Positive = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=1 / MAX_MAGNITUDE, le=MAX_MAGNITUDE)]
+Share = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=1)]
+Whole = Annotated[int, Field(strict=True)]
+Flag = Annotated[bool, Field(strict=True)]
+Identifier = Annotated[str, Field(min_length=1, max_length=100), AfterValidator(_printable)]
+Title = Annotated[str, Field(max_length=300), AfterValidator(_printable)]
+Timestamp = Annotated[datetime, BeforeValidator(_written_as_time), AfterValidator(_in_supported_years)]

@@ -1,0 +1,43 @@
+"""Steps on a site's local clock."""
+
+from datetime import UTC, datetime, timedelta
+
+from solver_core.site.site import Site
+
+EARLY_POLL_SHARE = 0.1
+
+
+def step_length(site: Site) -> timedelta:
+    return timedelta(minutes=site.step_minutes)
+
+
+def in_utc(site: Site, time: datetime, near: datetime | None = None) -> datetime:
+    """The time in UTC. Without an offset it is local; in a doubled hour, the reading closer to `near`."""
+    if time.tzinfo is not None:
+        return time.astimezone(UTC)
+    first, second = (time.replace(tzinfo=site.zone, fold=fold).astimezone(UTC) for fold in (0, 1))
+    return second if near is not None and abs(second - near) < abs(first - near) else first
+
+
+def step_holding(site: Site, time: datetime) -> datetime:
+    """The start, in UTC, of the step in which `time` lies."""
+    moment = in_utc(site, time)
+    local = moment.astimezone(site.zone)
+    past_midnight = timedelta(
+        hours=local.hour, minutes=local.minute, seconds=local.second, microseconds=local.microsecond
+    )
+    return moment - past_midnight % step_length(site)
+
+
+def planned_step(site: Site, time: datetime | None, now: datetime) -> datetime:
+    """The start of the step that a poll asks for. One that is slightly early gets the coming step."""
+    return step_holding(site, in_utc(site, time or now, near=now) + EARLY_POLL_SHARE * step_length(site))
+
+
+def step_starts(site: Site, start: datetime, count: int) -> list[datetime]:
+    return [start + index * step_length(site) for index in range(count)]
+
+
+def local_label(site: Site, time: datetime) -> str:
+    """A time as the site's operators read it."""
+    return time.astimezone(site.zone).strftime("%Y-%m-%d %H:%M %Z")

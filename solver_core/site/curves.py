@@ -1,0 +1,66 @@
+"""Data-sheet curves: a turbine's power against wind speed, a generator's cost against power."""
+
+from itertools import pairwise
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from solver_core.arrays import Array
+from solver_core.limits import MAX_CURVE_POINTS
+from solver_core.schema import NonNegative, Positive, Schema, Share
+
+CurvePoints = list[tuple[float, float]]
+WindPoints = Annotated[list[tuple[NonNegative, Share]], Field(min_length=2, max_length=MAX_CURVE_POINTS)]
+
+
+def rises(points: CurvePoints) -> bool:
+    """Whether the points' first coordinates strictly increase."""
+    return all(left[0] < right[0] for left, right in pairwise(points))
+
+
+class WindCurve(Schema):
+    """A turbine's curve: either `cut_in`, `rated` and `cut_out`, or `points`."""
+
+    cut_in: NonNegative | None = None
+    """Wind speed in m/s below which the turbine gives nothing."""
+    rated: Positive | None = None
+    """Wind speed in m/s from which it gives `p_max`. Below, power goes with the cube of the speed."""
+    cut_out: Positive | None = None
+    """Wind speed in m/s above which it shuts down."""
+    points: WindPoints | None = None
+    """Pairs of wind speed in m/s and share of `p_max`, joined by straight lines. Zero outside them."""
+
+    @model_validator(mode="after")
+    def _is_one_whole_form(self) -> Self:
+        if self.points is not None:
+            if (self.cut_in, self.rated, self.cut_out) != (None, None, None):
+                raise ValueError("gives both points and cut_in, rated or cut_out; keep one form")
+            if not rises(self.points):
+                raise ValueError("has points out of order; list them by rising wind speed, each speed once")
+        elif self.cut_in is None or self.rated is None or self.cut_out is None:
+            raise ValueError("is incomplete; give points, or all of cut_in, rated and cut_out")
+        elif not self.cut_in < self.rated <= self.cut_out:
+            raise ValueError(
+                f"has cut_in {self.cut_in:g}, rated {self.rated:g} and cut_out {self.cut_out:g}; "
+                "they must rise in that order"
+            )
+        return self
+
+    def share(self, speed: Array) -> Array:
+        """The share of `p_max` available at each wind speed in m/s. A missing speed stays NaN."""
+        if self.points is not None:
+            speeds, shares = np.transpose(self.points)
+            return np.interp(speed, speeds, shares, left=0.0, right=0.0)
+        assert self.cut_in is not None and self.rated is not None and self.cut_out is not None
+        stopped = (speed < self.cut_in) | (speed > self.cut_out)
+        return np.where(stopped, 0.0, np.minimum(1.0, (speed / self.rated) ** 3))
+
+
+def curve_between(points: CurvePoints, low: float, high: float) -> tuple[Array, Array]:
+    """A fuel curve's corners from power `low` to `high`, and their costs. Its end segments extend."""
+    powers, costs = np.transpose(points)
+    corners = np.unique([low, *powers[(powers > low) & (powers < high)], high])
+    segment = np.clip(np.searchsorted(powers, corners) - 1, 0, len(powers) - 2)
+    slopes = np.diff(costs) / np.diff(powers)
+    return corners, costs[segment] + slopes[segment] * (corners - powers[segment])

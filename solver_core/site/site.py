@@ -1,0 +1,187 @@
+"""A microgrid as its owner describes it."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo, available_timezones
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from solver_core.errors import InputError
+from solver_core.limits import MAX_LINES, MAX_PATH_VALUES, MAX_PLAN_VALUES, MAX_TREE_NODES
+from solver_core.limits import MAX_UNITS_OF_A_KIND as MAX_UNITS
+from solver_core.schema import Schema, Share, Title, Whole
+from solver_core.site.control import Control
+from solver_core.site.network import island_of_each_bus
+from solver_core.site.units import DumpLoad, Generator, Line, Load, Renewable, Storage, Unit
+
+MINUTES_A_DAY = 24 * 60
+UNIT_LISTS = ("generators", "storages", "renewables", "dump_loads", "loads")
+WIDEST_SUSCEPTANCE_RATIO = 1e9
+
+_known_timezones = cache(available_timezones)
+
+
+class Reserve(Schema):
+    """Upward headroom that the grid-forming units keep for swings within a step."""
+
+    load_share: Share = 0.0
+    """Share of the load."""
+    wind_share: Share = 0.0
+    """Share of the wind power delivered."""
+    solar_share: Share = 0.0
+    """Share of the solar power delivered."""
+
+    def share_of(self, renewable: Renewable) -> float:
+        return {"wind": self.wind_share, "solar": self.solar_share, "other": 0.0}[renewable.kind]
+
+
+class Site(Schema):
+    """An islanded microgrid: its units, its lines, and how it is to be controlled."""
+
+    name: Title = ""
+    """Shown to operators."""
+    power_unit: Literal["pu", "W", "kW", "MW"]
+    """Unit of every power. Energy is this unit times an hour."""
+    timezone: Annotated[str, Field(max_length=64)] = "UTC"
+    """IANA name of the local clock."""
+    step_minutes: Annotated[Whole, Field(ge=1, le=360)] = 30
+    """Length of a step. It must divide a day."""
+    generators: Annotated[list[Generator], Field(max_length=MAX_UNITS)] = []
+    storages: Annotated[list[Storage], Field(max_length=MAX_UNITS)] = []
+    renewables: Annotated[list[Renewable], Field(max_length=MAX_UNITS)] = []
+    dump_loads: Annotated[list[DumpLoad], Field(max_length=MAX_UNITS)] = []
+    loads: Annotated[list[Load], Field(min_length=1, max_length=MAX_UNITS)]
+    lines: Annotated[list[Line], Field(max_length=MAX_LINES)] = []
+    reserve: Reserve | None = None
+    control: Control = Control()
+
+    @property
+    def step_hours(self) -> float:
+        return self.step_minutes / 60
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    @property
+    def units(self) -> list[Unit]:
+        """Generators, storages, renewables, dump loads and loads, in that order."""
+        return [unit for kind in UNIT_LISTS for unit in getattr(self, kind)]
+
+    @property
+    def measured_units(self) -> list[Renewable | Load]:
+        """Renewables, then loads: the columns of every forecast and tree."""
+        return [*self.renewables, *self.loads]
+
+    @property
+    def series(self) -> list[str]:
+        """The history columns that the site reads."""
+        return list(dict.fromkeys(unit.series for unit in self.measured_units))
+
+    @property
+    def buses(self) -> list[str]:
+        """Every bus that a line or unit names. Meaningless in a site without lines, which is one bus."""
+        ends = [bus for line in self.lines for bus in (line.from_bus, line.to_bus)]
+        return list(dict.fromkeys([*ends, *(unit.bus for unit in self.units if unit.bus)]))
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_known_zone(cls, name: str) -> str:
+        if name not in _known_timezones():
+            raise ValueError("is no known time zone; use an IANA name, such as America/Nome")
+        return name
+
+    @field_validator("step_minutes")
+    @classmethod
+    def _divides_a_day(cls, minutes: int) -> int:
+        if MINUTES_A_DAY % minutes:
+            raise ValueError("must divide a day; use 5, 10, 15, 30 or 60, for example")
+        return minutes
+
+    @model_validator(mode="after")
+    def _can_work(self) -> Self:
+        self._check_ids()
+        self._check_grid_forming()
+        if self.lines:
+            self._check_buses()
+            self._check_susceptances()
+        self.check_control(self.control)
+        return self
+
+    def check_control(self, control: Control) -> None:
+        """Refuse settings whose tree would be too large for this site, or cannot be relaxed as asked."""
+        control.check_relaxation(control.last_branching_stage())
+        self.check_tree_size(1 + sum(control.widest_stages()), "control.branching")
+        path_values = control.samples * control.horizon * len(self.measured_units)
+        if path_values > MAX_PATH_VALUES:
+            raise InputError(
+                "control.samples",
+                f"control.samples × horizon × loads and renewables is {path_values:,}, above the limit "
+                f"of {MAX_PATH_VALUES:,}. Use fewer samples or a shorter horizon.",
+            )
+
+    def check_tree_size(self, nodes: int, field: str) -> None:
+        most = min(MAX_TREE_NODES, MAX_PLAN_VALUES // (len(self.units) + len(self.lines)))
+        if nodes > most:
+            raise InputError(
+                field,
+                f"{field} makes a tree of up to {nodes:,} nodes, above this site's limit of {most:,}. "
+                "Branch less, or shorten the horizon.",
+            )
+
+    def _located(self, kinds: tuple[str, ...]) -> Iterator[tuple[str, Unit]]:
+        for kind in kinds:
+            for position, unit in enumerate(getattr(self, kind)):
+                yield f"{kind}.{position}", unit
+
+    def _check_ids(self) -> None:
+        seen: set[str] = set()
+        for path, unit in self._located((*UNIT_LISTS, "lines")):
+            if unit.id in seen:
+                raise InputError(
+                    f"{path}.id", f"The id {unit.id} is repeated. Give every unit and line its own."
+                )
+            seen.add(unit.id)
+
+    def _check_grid_forming(self) -> None:
+        if not any(g.droop_share > 0 for g in self.generators) and not any(
+            storage.forms_grid for storage in self.storages
+        ):
+            raise InputError(
+                "generators",
+                "Nothing can form the grid. Add a generator or a grid_forming storage, "
+                "with a droop_share above 0.",
+            )
+
+    def _check_buses(self) -> None:
+        buses = self.buses
+        islands = island_of_each_bus(buses, self.lines)
+        main = np.bincount(islands).argmax()
+        cut_off = [bus for bus, island in zip(buses, islands, strict=True) if island != main]
+        for path, unit in self._located(UNIT_LISTS):
+            if unit.bus is None:
+                raise InputError(f"{path}.bus", f"{unit.id} has no bus, but the site has lines. Give it one.")
+            if unit.bus in cut_off:
+                raise InputError(
+                    f"{path}.bus",
+                    f"{unit.id}'s bus {unit.bus} is disconnected from the rest of the grid. "
+                    "Add a line to it, or correct its name.",
+                )
+        if cut_off:
+            raise InputError(
+                "lines",
+                f"The buses {', '.join(cut_off)} are disconnected from the rest of the grid. "
+                "Add a line to them, or correct their names.",
+            )
+
+    def _check_susceptances(self) -> None:
+        by_strength = sorted(self.lines, key=lambda line: -line.susceptance)
+        weakest, strongest = by_strength[0], by_strength[-1]
+        if strongest.susceptance / weakest.susceptance > WIDEST_SUSCEPTANCE_RATIO:
+            raise InputError(
+                "lines",
+                f"The susceptances of {weakest.id} and {strongest.id} differ more than a billionfold. "
+                "Give both in the site's power unit.",
+            )

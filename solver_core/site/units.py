@@ -1,0 +1,228 @@
+"""The units of a site. Power is in the site's `power_unit`, energy in that unit times an hour."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from solver_core.errors import InputError
+from solver_core.limits import MAX_CURVE_POINTS, MAX_MAGNITUDE
+from solver_core.schema import Flag, Identifier, NonNegative, NonPositive, Positive, Schema, Whole
+from solver_core.site.curves import WindCurve, curve_between, rises
+
+Minutes = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=14 * 24 * 60)]
+Efficiency = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0.01, le=1)]
+FuelCurve = Annotated[list[tuple[NonNegative, NonNegative]], Field(min_length=2, max_length=MAX_CURVE_POINTS)]
+Order = Annotated[Whole, Field(ge=0, le=6)]
+Differences = Annotated[Whole, Field(ge=0, le=2)]
+
+
+class Unit(Schema):
+    id: Identifier
+    """Names the unit in polls and answers. Unique within the site."""
+    bus: Identifier | None = None
+    """Where it connects. Needed if the site has lines."""
+
+
+class Generator(Unit):
+    """A unit that is switched on and off, and burns fuel."""
+
+    p_max: Positive
+    """Most power."""
+    p_min: NonNegative = 0.0
+    """Least power while on."""
+    droop_share: NonNegative = Field(default_factory=lambda given: given.get("p_max"))
+    """Weight with which it takes up imbalances; `p_max` by default. At 0 it does not form the grid."""
+    cost_per_hour: NonNegative = 0.0
+    """Cost of an hour on, at any power."""
+    cost_per_energy: NonNegative = 0.0
+    """Cost per energy produced."""
+    cost_quadratic: NonNegative = 0.0
+    """Cost per hour and squared power."""
+    start_cost: NonNegative = 0.0
+    """Cost of one start."""
+    stop_cost: NonNegative = 0.0
+    """Cost of one stop."""
+    min_up_minutes: Minutes = 0.0
+    """Least time on after a start."""
+    min_down_minutes: Minutes = 0.0
+    """Least time off after a stop."""
+    fuel_curve: FuelCurve | None = None
+    """Pairs of power and cost per hour, joined by straight lines. Adds to the other costs."""
+    ramp_per_hour: Positive | None = None
+    """Most change of power in an hour. A start or stop may always jump by `p_min`."""
+
+    @field_validator("fuel_curve", mode="before")
+    @classmethod
+    def _as_pairs(cls, curve: Any) -> Any:
+        """Also take the form that `wind_curve` has, `{"points": [...]}`."""
+        return curve["points"] if isinstance(curve, dict) and set(curve) == {"points"} else curve
+
+    @model_validator(mode="after")
+    def _can_run(self) -> Self:
+        if self.p_min > self.p_max:
+            raise InputError(
+                "p_min", f"{self.id} has p_min {self.p_min:g} above p_max {self.p_max:g}. Swap or mend them."
+            )
+        if self.fuel_curve is None:
+            return self
+        if not rises(self.fuel_curve):
+            raise InputError(
+                "fuel_curve", f"{self.id}'s fuel_curve is out of order. List it by rising power, each once."
+            )
+        _, costs = curve_between(self.fuel_curve, self.p_min, self.p_max)
+        if costs.min() < -1e-9 * costs.max():
+            raise InputError(
+                "fuel_curve",
+                f"{self.id}'s fuel_curve, extended to run from p_min to p_max, gives a negative cost. "
+                "Add points at p_min and p_max.",
+            )
+        return self
+
+
+class Storage(Unit):
+    """A battery or the like. Positive power discharges it."""
+
+    p_max: Positive
+    """Most discharging power."""
+    p_min: NonPositive = Field(default_factory=lambda given: -given.get("p_max", 0.0))
+    """Most charging power, as a negative number; `-p_max` by default."""
+    droop_share: NonNegative = Field(default_factory=lambda given: given.get("p_max"))
+    """Weight with which it takes up imbalances; `p_max` by default. At 0 it does not form the grid."""
+    capacity: Positive
+    """Most energy stored."""
+    band_min: NonNegative = 0.0
+    """Lower end of the energy band to stay in."""
+    band_max: NonNegative = Field(default_factory=lambda given: given.get("capacity"))
+    """Upper end of that band; `capacity` by default."""
+    band_cost: NonNegative = 0.0
+    """Cost per hour and energy outside the band."""
+    charge_efficiency: Efficiency = 1.0
+    """Share of the charging energy that is stored."""
+    discharge_efficiency: Efficiency = 1.0
+    """Share of the energy drawn that reaches the grid."""
+    self_discharge_per_hour: NonNegative = 0.0
+    """Energy lost each hour."""
+    wear_cost: NonNegative = 0.0
+    """Cost per energy discharged."""
+    terminal_value: NonNegative = 0.0
+    """Worth per energy left at the horizon."""
+    grid_forming: Flag = True
+    """If false, it follows its setpoint, takes no droop share and holds no reserve."""
+
+    @model_validator(mode="after")
+    def _band_fits(self) -> Self:
+        if self.band_max > self.capacity:
+            raise InputError(
+                "band_max",
+                f"{self.id} has band_max {self.band_max:g} above its capacity {self.capacity:g}. "
+                "Give the band as energy, within the capacity.",
+            )
+        if self.band_min > self.band_max:
+            raise InputError(
+                "band_min",
+                f"{self.id} has band_min {self.band_min:g} above band_max {self.band_max:g}. Lower band_min.",
+            )
+        return self
+
+    @property
+    def forms_grid(self) -> bool:
+        return self.grid_forming and self.droop_share > 0
+
+    @property
+    def is_lossy(self) -> bool:
+        return self.charge_efficiency * self.discharge_efficiency < 1
+
+
+class Arima(Schema):
+    """Explicit seasonal ARIMA orders, in place of the built-in forecast model."""
+
+    order: tuple[Order, Differences, Order]
+    """(p, d, q)."""
+    seasonal_order: tuple[Order, Differences, Order, Annotated[Whole, Field(ge=0, le=336)]] = (0, 0, 0, 0)
+    """(P, D, Q, steps in a season)."""
+
+    @model_validator(mode="after")
+    def _season_is_longer_than_the_lags(self) -> Self:
+        *seasonal, season = self.seasonal_order
+        if any(seasonal) and season <= max(1, self.order[0], self.order[2]):
+            raise ValueError(f"has a season of {season} steps; make it longer than 1, p and q")
+        return self
+
+
+class MeasuredUnit(Unit):
+    """A unit whose power is forecast from a series of the history."""
+
+    series: Identifier = Field(default_factory=lambda given: given.get("id"))
+    """Name of its history column; the `id` by default."""
+    scale: Positive = 1.0
+    """Factor by which that column is multiplied."""
+    arima: Arima | None = None
+    """Forecast it with these orders instead of the built-in model."""
+
+
+class Renewable(MeasuredUnit):
+    """A unit that delivers what the weather offers, up to the cap that is its setpoint."""
+
+    p_max: Positive
+    """Rated power."""
+    shortfall_cost: NonNegative = 0.0
+    """Cost per hour and squared power by which it stays below `p_max`."""
+    curtailment_cost: NonNegative = 0.0
+    """Cost per energy that was available and not used."""
+    wind_curve: WindCurve | None = None
+    """If given, the history column is wind speed in m/s."""
+    kind: Literal["wind", "solar", "other"] = Field(
+        default_factory=lambda given: "wind" if given.get("wind_curve") else "other"
+    )
+    """Picks the forecast model and the reserve share; `wind` with a `wind_curve`, else `other`."""
+
+    @model_validator(mode="after")
+    def _curve_fits_kind(self) -> Self:
+        if self.wind_curve is not None and self.kind == "solar":
+            raise InputError("kind", f"{self.id} is solar but has a wind_curve. Remove one of the two.")
+        return self
+
+
+class Load(MeasuredUnit):
+    """Demand that must be served."""
+
+    shed_cost: NonNegative = 0.0
+    """Cost per energy not served. In an emergency the cheapest load is shed first."""
+
+
+class DumpLoad(Unit):
+    """A controllable sink, such as a heater. Its power is positive when it consumes."""
+
+    p_max: Positive
+    """Most power consumed."""
+    cost_per_energy: NonNegative = 0.0
+    """Cost per energy consumed."""
+
+
+class Line(Schema):
+    """A connection of two buses. Its flow is positive from `from_bus` to `to_bus`."""
+
+    id: Identifier
+    """Names the line in polls and answers. Unique within the site."""
+    from_bus: Identifier
+    """One end."""
+    to_bus: Identifier
+    """The other end."""
+    susceptance: Annotated[float, Field(strict=True, ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE)]
+    """Negative; in the site's power unit at nominal voltage."""
+    conductance: NonNegative = 0.0
+    """In the same unit. Only the simulated plant uses it, for losses."""
+    p_max: Positive
+    """Most flow in either direction."""
+
+    @model_validator(mode="after")
+    def _carries_power(self) -> Self:
+        if self.susceptance > -1 / MAX_MAGNITUDE:
+            raise InputError(
+                "susceptance",
+                f"{self.id} has susceptance {self.susceptance:g}, but a line's is negative. "
+                "Give -1/reactance.",
+            )
+        if self.from_bus == self.to_bus:
+            raise InputError("to_bus", f"{self.id} joins {self.to_bus} to itself. Name two different buses.")
+        return self

@@ -1,0 +1,1 @@
+"""Scenario trees, and how paths are reduced to one."""

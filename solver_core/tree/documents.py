@@ -1,0 +1,41 @@
+"""Forecasts as callers give them. All are in power, by unit id."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from solver_core.limits import MAX_HORIZON, MAX_SAMPLES, MAX_TREE_NODES
+from solver_core.schema import Identifier, Number, Schema, Whole
+
+Path = Annotated[list[Number], Field(min_length=1, max_length=MAX_HORIZON)]
+Ensemble = Annotated[list[Path], Field(min_length=1, max_length=MAX_SAMPLES)]
+
+
+class GivenNode(Schema):
+    parent: Annotated[Whole, Field(ge=0, le=MAX_TREE_NODES)] | None
+    """Position of its parent, which comes earlier in the list; null for node 0."""
+    probability: Annotated[float, Field(strict=True, ge=0, le=1.001)]
+    """Absolute probability of reaching the node."""
+    values: dict[Identifier, Number] = {}
+    """Power of every load and renewable in the step that leads to the node."""
+
+
+class GivenTree(Schema):
+    nodes: Annotated[list[GivenNode], Field(min_length=2, max_length=MAX_TREE_NODES)]
+
+
+class GivenForecast(Schema):
+    """Replaces the built-in forecast. It holds exactly one of `tree`, `scenarios` and `mean`."""
+
+    tree: GivenTree | None = None
+    """Solved as given; its depth is the horizon."""
+    scenarios: dict[Identifier, Ensemble] | None = None
+    """An ensemble, reduced to a tree. Units left out are forecast from history."""
+    mean: dict[Identifier, Path] | None = None
+    """A point forecast, spread by the series' own errors. Units left out are forecast from history."""
+
+    @model_validator(mode="after")
+    def _holds_one_form(self) -> Self:
+        if sum(form is not None for form in (self.tree, self.scenarios, self.mean)) != 1:
+            raise ValueError("must hold exactly one of tree, scenarios and mean")
+        return self

@@ -1,0 +1,91 @@
+"""The scenario tree."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from solver_core.arrays import Array, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class ScenarioTree:
+    """Possible futures of load and available renewable power.
+
+    Node 0 is now and has parent −1. Parents come before their children, and all leaves are at one stage.
+    `probability` is that of reaching a node. `values` holds, for each node and each of `unit_ids`, the
+    power in the step that leads to the node; its first row is zero.
+    """
+
+    unit_ids: tuple[str, ...]
+    parent: Indices
+    probability: Array
+    values: Array
+
+    @classmethod
+    def chain(cls, unit_ids: tuple[str, ...], path: Array) -> "ScenarioTree":
+        """The tree of one certain scenario, given as steps by units."""
+        size = len(path) + 1
+        return cls(unit_ids, np.arange(size) - 1, np.ones(size), np.vstack([np.zeros(len(unit_ids)), path]))
+
+    def __len__(self) -> int:
+        return len(self.parent)
+
+    @cached_property
+    def stage(self) -> Indices:
+        stages = [0]
+        for parent in self.parent[1:].tolist():
+            stages.append(stages[parent] + 1)
+        return np.array(stages, dtype=np.intp)
+
+    @cached_property
+    def horizon(self) -> int:
+        return int(self.stage.max())
+
+    @cached_property
+    def stages(self) -> list[Indices]:
+        """The nodes at each stage, from 0 to the horizon."""
+        return [np.flatnonzero(self.stage == stage) for stage in range(self.horizon + 1)]
+
+    @cached_property
+    def children(self) -> list[list[int]]:
+        children: list[list[int]] = [[] for _ in range(len(self))]
+        for node, parent in enumerate(self.parent[1:].tolist(), start=1):
+            children[parent].append(node)
+        return children
+
+    @cached_property
+    def branching_nodes(self) -> list[int]:
+        return [node for node, children in enumerate(self.children) if len(children) > 1]
+
+    @cached_property
+    def last_branching_stage(self) -> int:
+        return int(self.stage[self.branching_nodes].max(initial=0))
+
+    @cached_property
+    def conditional_probability(self) -> Array:
+        """The probability of each node, given its parent. Siblings that are all impossible share alike."""
+        parents = self.parent[1:]
+        family = np.bincount(parents, self.probability[1:])[parents]
+        alike = 1 / np.bincount(parents)[parents]
+        return np.concatenate([[1.0], np.divide(self.probability[1:], family, out=alike, where=family > 0)])
+
+    def mean_over_children(self, table: Array) -> Array:
+        """For each node, the probability-weighted mean of its children's rows; zero at leaves."""
+        means = np.zeros_like(table)
+        np.add.at(means, self.parent[1:], self.conditional_probability[1:, None] * table[1:])
+        return means
+
+    def max_over_children(self, table: Array) -> Array:
+        """For each node, the largest of its children's rows; minus infinity at leaves."""
+        largest = np.full_like(table, -np.inf)
+        np.maximum.at(largest, self.parent[1:], table[1:])
+        return largest
+
+    def min_over_children(self, table: Array) -> Array:
+        return -self.max_over_children(-table)
+
+    def mean_scenario(self) -> "ScenarioTree":
+        """The one scenario of each stage's mean, on which certainty-equivalent control plans."""
+        means = [np.average(self.values[nodes], 0, self.probability[nodes]) for nodes in self.stages[1:]]
+        return ScenarioTree.chain(self.unit_ids, np.array(means))
