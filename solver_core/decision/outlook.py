@@ -1,0 +1,103 @@
+"""What lies ahead: the forecast, and the tree that a decision plans on."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from time import perf_counter
+
+import numpy as np
+
+from solver_core.arrays import Array
+from solver_core.decision.situation import Situation
+from solver_core.errors import InputError
+from solver_core.forecasting.documents import Forecast
+from solver_core.forecasting.fits import Fits
+from solver_core.forecasting.paths import Paths, sample_paths
+from solver_core.forecasting.summary import summarise_paths, summarise_tree
+from solver_core.history.documents import StepHistory
+from solver_core.schema import Notice
+from solver_core.site.control import Control
+from solver_core.site.site import Site
+from solver_core.site.units import Load
+from solver_core.tree.builder import build_tree
+from solver_core.tree.documents import GivenForecast, GivenTree
+from solver_core.tree.extremes import extreme_paths, with_extremes
+from solver_core.tree.given import read_tree
+from solver_core.tree.moments import match_moments
+from solver_core.tree.scenario_tree import ScenarioTree
+
+
+@dataclass(frozen=True)
+class Outlook:
+    tree: ScenarioTree
+    """In power, with a column for each of `site.measured_units`."""
+    forecast: Forecast
+    warnings: list[Notice]
+    forecast_s: float
+    tree_s: float
+
+
+def anticipate(situation: Situation, fits: Fits | None = None) -> Outlook:
+    """The forecast and the tree for a situation. `fits` holds stored ARIMA fits by unit id."""
+    site, control, given = situation.site, situation.control, situation.forecast
+    if given is not None and given.tree is not None:
+        return _given_outlook(situation, given.tree)
+    began = perf_counter()
+    paths = sample_paths(site, control, _ending_at(situation.history, situation.start), given, fits)
+    mean = _mean(site, paths, given)
+    forecast = summarise_paths(site, situation.start, paths.power, mean)
+    forecast_done = perf_counter()
+    if control.certainty_equivalent:
+        tree = ScenarioTree.chain(tuple(forecast.units), mean)
+    else:
+        tree = _reduced(site, control, paths, keep_values=given is not None and bool(given.scenarios))
+    return Outlook(tree, forecast, paths.warnings, forecast_done - began, perf_counter() - forecast_done)
+
+
+def forecast_only(
+    site: Site, control: Control, start: datetime, history: StepHistory, fits: Fits | None = None
+) -> tuple[Forecast, list[Notice]]:
+    """The built-in forecast and its warnings, as a decision with these settings would give them."""
+    paths = sample_paths(site, control, _ending_at(history, start), fits=fits)
+    return summarise_paths(site, start, paths.power, _mean(site, paths, None)), paths.warnings
+
+
+def _ending_at(history: StepHistory, start: datetime) -> StepHistory:
+    if history.values and history.end != start:
+        raise InputError(
+            "history.end",
+            f"history.end is {history.end.isoformat()}. End it at the planned step, {start.isoformat()}, "
+            "with NaN for the steps that are missing.",
+        )
+    return history
+
+
+def _given_outlook(situation: Situation, given: GivenTree) -> Outlook:
+    began = perf_counter()
+    tree = read_tree(situation.site, given)
+    tree_done = perf_counter()
+    forecast = summarise_tree(situation.site, situation.start, tree)
+    if situation.control.certainty_equivalent:
+        tree = tree.mean_scenario()
+    return Outlook(tree, forecast, [], perf_counter() - tree_done, tree_done - began)
+
+
+def _mean(site: Site, paths: Paths, given: GivenForecast | None) -> Array:
+    """Steps by units. A given mean is kept exactly, up to `p_max`."""
+    # The clip keeps rounding from carrying the mean of equal values past them.
+    mean = np.clip(paths.power.mean(axis=0), paths.power.min(axis=0), paths.power.max(axis=0))
+    for column, unit in enumerate(site.measured_units):
+        if given is not None and given.mean is not None and unit.id in given.mean:
+            highest = np.inf if isinstance(unit, Load) else unit.p_max
+            mean[:, column] = np.minimum(given.mean[unit.id][: len(mean)], highest)
+    return mean
+
+
+def _reduced(site: Site, control: Control, paths: Paths, keep_values: bool) -> ScenarioTree:
+    """With `keep_values`, every node holds the values of one path: a caller's members are not altered."""
+    tree = build_tree(tuple(unit.id for unit in site.measured_units), paths.power, control.branching)
+    if not keep_values:
+        tree = match_moments(tree, paths.power)
+    if not control.extreme_scenarios:
+        return tree
+    is_load = np.array([isinstance(unit, Load) for unit in site.measured_units])
+    return with_extremes(tree, extreme_paths(paths.power, paths.first_step_range, is_load), control)

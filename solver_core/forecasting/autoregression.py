@@ -1,0 +1,139 @@
+"""An autoregression on what the profile leaves unexplained."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import lfilter, lfiltic
+from statsmodels.tsa.arima_process import arma2ma
+
+from solver_core.arrays import Array, Indices, Mask
+from solver_core.forecasting.process import Process, shock_table
+from solver_core.forecasting.timeline import Timeline
+
+PRIOR_WEIGHT = 10.0  # in observations
+MOST_PERSISTENCE = 0.995
+FILL_HOURS = 12.0
+# An estimated state counts as a reading that is at most this old.
+UNSURE_HOURS = 1.0
+VOLATILITY_HOURS = 12.0
+VOLATILITY_WEIGHT = 0.5
+# In-sample residuals are smaller than the errors to come.
+INFLATION = 1.05
+
+
+@dataclass(frozen=True)
+class Prior:
+    """What is assumed of a kind of series until its history says otherwise."""
+
+    spread: float
+    """Standard deviation around the profile."""
+    memory_hours: float
+    """Time in which a deviation fades to 1/e."""
+
+    def persistence(self, step_hours: float) -> float:
+        return float(np.exp(-step_hours / self.memory_hours))
+
+    def shock_size(self, step_hours: float) -> float:
+        return self.spread * float(np.sqrt(1 - self.persistence(step_hours) ** 2))
+
+
+def autoregress(anomalies: Array, timeline: Timeline, prior: Prior, estimated: Mask | None = None) -> Process:
+    """The future of a series around zero, with NaN for missing. `estimated` values only set the state."""
+    past, horizon = timeline.past, timeline.horizon
+    filled = _filled(anomalies, timeline)
+    windows = _windows(timeline)
+    features = _window_means(filled, windows)
+    measured = anomalies if estimated is None else np.where(estimated, np.nan, anomalies)
+    usable = ~np.isnan(np.diff(measured, prepend=np.nan))
+    weights = _ridge(features[usable], anomalies[usable], prior.persistence(timeline.step_hours))
+    polynomial = _polynomial(weights, windows)
+    residuals, volatility = _standardised(np.where(usable, anomalies - features @ weights, np.nan), timeline)
+    unseen = past - 1 - last_seen(anomalies)[-1]
+    unsure = min(past - 1 - last_seen(measured)[-1] - unseen, timeline.steps(UNSURE_HOURS))
+    state = lfiltic([1.0], polynomial, filled[: past - unseen][::-1][: len(polynomial) - 1])
+    mean = lfilter([1.0], polynomial, np.zeros(unseen + horizon), zi=state)[0][unseen:]
+    return Process(
+        mean=mean,
+        response=arma2ma(polynomial, np.ones(1), unseen + unsure + horizon),
+        shocks=shock_table(residuals, prior.shock_size(timeline.step_hours)),
+        volatility=np.full(horizon, INFLATION * (max(volatility, 1.0) if unseen else volatility)),
+        residuals=residuals,
+    )
+
+
+def last_seen(values: Array) -> Indices:
+    """For each step, the latest step up to it that has a value; −1 before the first."""
+    return np.maximum.accumulate(np.where(np.isnan(values), -1, np.arange(len(values))))
+
+
+def _filled(anomalies: Array, timeline: Timeline) -> Array:
+    """Gaps hold the last value, fading. Interpolation would leak the future into the fit."""
+    source = last_seen(anomalies)
+    hours = (np.arange(len(anomalies)) - source) * timeline.step_hours
+    return np.where(source < 0, 0.0, anomalies[source] * np.exp(-hours / FILL_HOURS))
+
+
+def _windows(timeline: Timeline) -> list[tuple[int, int]]:
+    """The first and last lag of each regressor: the last steps, the last hours and day, and yesterday."""
+    day = timeline.day
+    windows = [
+        (1, 1),
+        (2, 2),
+        (1, timeline.steps(6)),
+        (1, day),
+        (day, day),
+        (day + 1, day + 1),
+        (day - 1, day - 1),
+    ]
+    return list(dict.fromkeys(windows))
+
+
+def _window_means(filled: Array, windows: list[tuple[int, int]]) -> Array:
+    sums = np.concatenate([[0.0], np.cumsum(filled)])
+    steps = np.arange(len(filled))
+    return np.column_stack(
+        [
+            (sums[np.maximum(steps - first + 1, 0)] - sums[np.maximum(steps - last, 0)]) / (last - first + 1)
+            for first, last in windows
+        ]
+    )
+
+
+def _ridge(features: Array, targets: Array, persistence: float) -> Array:
+    """Least squares, drawn towards a plain fading of the last value."""
+    prior = np.zeros(features.shape[1])
+    prior[0] = persistence
+    surprises = targets - features @ prior
+    if not surprises.any():
+        return prior
+    penalty = PRIOR_WEIGHT * (np.mean(surprises**2) + 10 * np.mean(targets**2) / len(targets))
+    gram = features.T @ features + penalty * np.eye(len(prior))
+    return prior + np.linalg.solve(gram, features.T @ surprises)
+
+
+def _polynomial(weights: Array, windows: list[tuple[int, int]]) -> Array:
+    """The lag polynomial, damped until a shock's effect no longer grows."""
+    lags = np.zeros(max(last for _, last in windows) + 1)
+    for weight, (first, last) in zip(weights, windows, strict=True):
+        lags[first : last + 1] += weight / (last - first + 1)
+    lags *= MOST_PERSISTENCE / max(lags.sum(), MOST_PERSISTENCE)
+    while True:
+        polynomial = np.concatenate([[1.0], -lags[1:]])
+        early, late = np.abs(arma2ma(polynomial, np.ones(1), 4 * len(lags))).reshape(2, -1).max(axis=1)
+        if late <= early:
+            return polynomial
+        lags *= 0.95
+
+
+def _standardised(residuals: Array, timeline: Timeline) -> tuple[Array, float]:
+    """The residuals relative to how rough the hours before each were, and how rough it is now."""
+    seen = ~np.isnan(residuals)
+    sizes = np.abs(residuals[seen])
+    if not sizes.any():
+        return residuals, 1.0
+    rate = 1 / max(timeline.steps(VOLATILITY_HOURS), 4)
+    recent = lfilter([rate], [1.0, rate - 1], sizes / sizes.mean() - 1)
+    volatility = 1 + VOLATILITY_WEIGHT * np.concatenate([[0.0], recent])
+    standardised = residuals.copy()
+    standardised[seen] /= volatility[:-1]
+    return standardised, float(volatility[-1])

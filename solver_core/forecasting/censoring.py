@@ -1,0 +1,49 @@
+"""Estimating what was available in the steps in which a renewable sat at our cap."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import erfcx
+
+from solver_core.arrays import Array, Mask
+from solver_core.forecasting.autoregression import Prior, autoregress, last_seen
+from solver_core.forecasting.process import Process
+from solver_core.forecasting.profile import weather_profile
+from solver_core.forecasting.timeline import Timeline
+
+ROUNDS = 8
+PRIOR_WEIGHT = 10.0  # in observations
+
+
+def weather_process(latent: Array, capped: Mask, timeline: Timeline, prior: Prior, top: float) -> Process:
+    """The future of a weather-driven series. Where `capped`, it lay between the value given and `top`."""
+    capped = capped & ~np.isnan(latent)
+    if capped.any():
+        latent = np.where(capped, _above_caps(latent, capped, timeline, prior, top), latent)
+    profile = weather_profile(latent, timeline)
+    process = autoregress(latent - profile[: timeline.past], timeline, prior, capped)
+    return replace(process, mean=process.mean + profile[timeline.past :])
+
+
+def _above_caps(latent: Array, capped: Mask, timeline: Timeline, prior: Prior, top: float) -> Array:
+    """Each step's expectation, given the last free reading and that it lay above its own value.
+
+    The series' mean and spread depend on these estimates in turn, so both are found by iteration.
+    """
+    seen = ~np.isnan(latent)
+    source = last_seen(np.where(capped, np.nan, latent))
+    hours = np.where(source < 0, np.inf, (np.arange(len(latent)) - source) * timeline.step_hours)[capped]
+    memory = np.exp(-hours / prior.memory_hours)
+    anchors, floors = np.nan_to_num(latent[source])[capped], latent[capped]
+    estimates = latent.copy()
+    mean, spread = latent[seen].mean(), prior.spread
+    for _ in range(ROUNDS):
+        centre, size = mean + memory * (anchors - mean), spread * np.sqrt(1 - memory**2)
+        score = (floors - centre) / size
+        hazard = np.sqrt(2 / np.pi) / erfcx(np.maximum(score, -20) / np.sqrt(2))
+        estimates[capped] = np.minimum(centre + size * hazard, np.maximum(top, floors))
+        hidden = (size**2 * np.maximum(1 + score * hazard - hazard**2, 0)).sum()
+        mean = estimates[seen].mean()
+        squares = ((estimates[seen] - mean) ** 2).sum() + hidden + PRIOR_WEIGHT * prior.spread**2
+        spread = np.sqrt(squares / (seen.sum() + PRIOR_WEIGHT))
+    return estimates

@@ -1,0 +1,70 @@
+"""Choosing the model for each unit."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solver_core.arrays import Array
+from solver_core.forecasting.arima import arima_model
+from solver_core.forecasting.fits import ArimaFit
+from solver_core.forecasting.load import load_model
+from solver_core.forecasting.process import SCORES, Model, Process
+from solver_core.forecasting.solar import clear_sky, looks_solar, solar_model
+from solver_core.forecasting.timeline import Timeline
+from solver_core.forecasting.wind import wind_power_model, wind_speed_model
+from solver_core.history.cleaning import CleanSeries
+from solver_core.history.ranges import rating
+from solver_core.site.site import Site
+from solver_core.site.units import Load
+
+CONSTANT_HOURS = 12.0
+GAP_WIDENING = 1.0
+SHORT_WIDENING = 0.5
+SETTLED_DAYS = 2.0
+
+
+def model_for(site: Site, series: CleanSeries, timeline: Timeline, fit: ArimaFit | None) -> Model:
+    """The stored fit's model, or else the built-in one for this kind of series."""
+    seen = series.readings[~np.isnan(series.readings)]
+    known_constant = len(seen) >= timeline.steps(CONSTANT_HOURS) and np.ptp(seen) <= 1e-9 * seen.max()
+    if known_constant and not series.capped.any():
+        return constant_model(float(seen[-1]), timeline)
+    model = _built_in(site, series, timeline) if fit is None else _explicit(series, timeline, fit)
+    volatility = model.process.volatility * _caution(series.readings, timeline)
+    return replace(model, process=replace(model.process, volatility=volatility))
+
+
+def constant_model(value: float, timeline: Timeline) -> Model:
+    zeros = np.zeros(timeline.horizon)
+    process = Process(zeros, zeros, np.zeros(len(SCORES)), zeros, np.full(timeline.past, np.nan))
+    return Model(process, lambda latent: np.full_like(latent, value))
+
+
+def _built_in(site: Site, series: CleanSeries, timeline: Timeline) -> Model:
+    unit = series.unit
+    if isinstance(unit, Load):
+        return load_model(series.readings, timeline, rating(site, unit))
+    if unit.wind_curve is not None:
+        return wind_speed_model(series.readings, timeline)
+    if unit.kind == "solar" or (unit.kind == "other" and looks_solar(series.power, timeline)):
+        return solar_model(series.power, series.capped, timeline, unit.p_max)
+    return wind_power_model(series.power, series.capped, timeline, unit.p_max)
+
+
+def _explicit(series: CleanSeries, timeline: Timeline, fit: ArimaFit) -> Model:
+    model = arima_model(fit, series, timeline.horizon)
+    unit = series.unit
+    if isinstance(unit, Load) or unit.kind != "solar":
+        return model
+    # ARIMA's errors are as large at night as by day.
+    curve = clear_sky(series.power, series.capped, timeline, unit.p_max)
+    lit = np.resize(curve, len(timeline.local_hour))[timeline.past :] > 0
+    return replace(model, reading=lambda latent: latent * lit)
+
+
+def _caution(readings: Array, timeline: Timeline) -> float:
+    """A factor on the errors, for a history that is short or whose last day has holes."""
+    seen = ~np.isnan(readings)
+    holes = 1 - seen[seen.argmax() :][-timeline.day :].mean()
+    shortness = np.exp(-seen.sum() / timeline.day / SETTLED_DAYS)
+    return float(1 + GAP_WIDENING * min(holes, 0.25) + SHORT_WIDENING * shortness)

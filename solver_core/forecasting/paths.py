@@ -1,0 +1,180 @@
+"""Monte Carlo paths of every load and renewable, from the history and what the caller knows."""
+
+from collections.abc import Container, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver_core.arrays import Array
+from solver_core.forecasting.fits import ArimaFit, Fits, steps_to_fit
+from solver_core.forecasting.models import model_for
+from solver_core.forecasting.process import Model
+from solver_core.forecasting.sampling import correlation, normal_scores
+from solver_core.forecasting.steering import default_spread, steered
+from solver_core.forecasting.timeline import Timeline
+from solver_core.history.cleaning import CleanSeries, clean_series
+from solver_core.history.documents import StepHistory
+from solver_core.history.needs import history_problem, history_steps, require_history
+from solver_core.history.notices import history_notices
+from solver_core.history.ranges import Measured, to_power
+from solver_core.schema import Notice
+from solver_core.site.control import Control
+from solver_core.site.site import Site
+from solver_core.tree.documents import GivenForecast
+
+# The first step's range reaches this normal score, whatever the number of samples.
+STRESS_SCORES = np.linspace(-3.3, 3.3, 45)
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    power: Array
+    """Equally likely samples by steps by `site.measured_units`."""
+    first_step_range: Array
+    """The least and the most power that the first step may plausibly bring, by units."""
+    warnings: list[Notice]
+
+
+def sample_paths(
+    site: Site,
+    control: Control,
+    history: StepHistory,
+    given: GivenForecast | None = None,
+    fits: Fits | None = None,
+) -> Paths:
+    """Paths from the end of the history. `given` may hold scenarios or a mean for some of the units."""
+    history = _latest(history, history_steps(site))
+    require_history(site, history, given)
+    ensembles = (given.scenarios if given else None) or {}
+    means = (given.mean if given else None) or {}
+    drawn = [unit for unit in site.measured_units if unit.id not in ensembles]
+    members = max(map(len, ensembles.values()), default=1)
+    # Every member is used equally often.
+    samples = members * max(1, control.samples // members) if drawn else members
+    columns = {
+        unit.id: _repeated(unit, ensembles[unit.id], samples, control.horizon)
+        for unit in site.measured_units
+        if unit.id in ensembles
+    }
+    models, warnings = _models(site, drawn, history, control.horizon, fits or {}, means)
+    ranges = {}
+    for unit, (scores, seed) in zip(drawn, _draws(drawn, models, samples, control), strict=True):
+        model, mean = models.get(unit.id), means.get(unit.id)
+        columns[unit.id] = _unit_paths(site, unit, model, mean, scores, np.random.default_rng(seed))
+        if model is not None and mean is None:
+            ranges[unit.id] = _stressed(unit, model)
+    firsts = [ranges.get(unit.id, columns[unit.id][:, 0]) for unit in site.measured_units]
+    return Paths(
+        power=np.stack([columns[unit.id] for unit in site.measured_units], axis=2),
+        first_step_range=np.array([(first.min(), first.max()) for first in firsts]).T,
+        warnings=warnings + _above_rating(site, {**ensembles, **means}, control.horizon),
+    )
+
+
+def _latest(history: StepHistory, steps: int) -> StepHistory:
+    values = {series: column[-steps:] for series, column in history.values.items()}
+    return history.model_copy(update={"values": values})
+
+
+def _repeated(unit: Measured, ensemble: list[list[float]], samples: int, horizon: int) -> Array:
+    members = np.array([path[:horizon] for path in ensemble], dtype=float)
+    return np.tile(np.minimum(members, getattr(unit, "p_max", np.inf)), (samples // len(members), 1))
+
+
+def _models(
+    site: Site, units: list[Measured], history: StepHistory, horizon: int, fits: Fits, means: Container[str]
+) -> tuple[dict[str, Model], list[Notice]]:
+    """A model for each unit that has a history. Only those with a given mean may lack one."""
+    lacking = [unit for unit in units if unit.id in means and history_problem(site, unit, history)]
+    cleaned = [clean_series(site, unit, history) for unit in units if unit not in lacking]
+    warnings = history_notices(site, history.end, cleaned) + [_default_spread(unit) for unit in lacking]
+    if not cleaned:
+        return {}, warnings
+    timeline = Timeline.around(site, history.end, len(cleaned[0].readings), horizon)
+    models = {}
+    for series in cleaned:
+        fit = _usable_fit(site, series, history, fits)
+        if series.unit.arima is not None and fit is None:
+            warnings.append(_arima_pending(series))
+        models[series.unit.id] = model_for(site, series, timeline, fit)
+    return models, warnings
+
+
+def _usable_fit(site: Site, series: CleanSeries, history: StepHistory, fits: Fits) -> ArimaFit | None:
+    fit = fits.get(series.unit.id)
+    if fit is None or not fit.serves(site, series.unit, history.end):
+        return None
+    return fit if np.isfinite(series.readings).sum() >= steps_to_fit(fit.arima) else None
+
+
+def _draws(
+    units: list[Measured], models: dict[str, Model], samples: int, control: Control
+) -> list[tuple[Array, list[int]]]:
+    """For each unit, normal scores and a seed. Units that read one series get the same."""
+    if not units:
+        return []
+    seed = control.seed or 0
+    past = max((len(model.process.residuals) for model in models.values()), default=0)
+    residuals = {unit.series: np.full(past, np.nan) for unit in units}
+    residuals |= {unit.series: models[unit.id].process.residuals for unit in units if unit.id in models}
+    correlations = correlation(list(residuals.values()))
+    scores = normal_scores(correlations, samples, control.horizon, np.random.default_rng(seed))
+    row = {series: position for position, series in enumerate(residuals)}
+    return [(scores[row[unit.series]], [seed, 1 + row[unit.series]]) for unit in units]
+
+
+def _unit_paths(
+    site: Site,
+    unit: Measured,
+    model: Model | None,
+    mean: list[float] | None,
+    scores: Array,
+    generator: np.random.Generator,
+) -> Array:
+    if mean is None:
+        assert model is not None
+        return to_power(unit, model.reading(model.process.mean + model.process.errors(scores, generator)))
+    target = np.array(mean[: scores.shape[1]], dtype=float)
+    default = default_spread(unit, target, scores, site.step_hours)
+    if model is None:
+        return default
+    return steered(unit, model, model.process.mean + model.process.errors(scores, generator), target, default)
+
+
+def _stressed(unit: Measured, model: Model) -> Array:
+    """The first step's power all the way between its tails, for a wind curve falls again at cut-out."""
+    latent = model.process.mean + model.process.first_errors(STRESS_SCORES)[:, None]
+    return to_power(unit, model.reading(latent))[:, 0]
+
+
+def _default_spread(unit: Measured) -> Notice:
+    message = (
+        f"{unit.series} has no usable history, so the given mean of {unit.id} gets a cautious default "
+        "spread. Send history, and check its scale."
+    )
+    return Notice(code="default_spread", message=message)
+
+
+def _arima_pending(series: CleanSeries) -> Notice:
+    unit = series.unit
+    assert unit.arima is not None
+    usable, needed = np.isfinite(series.readings).sum(), steps_to_fit(unit.arima)
+    reason = (
+        "are not fitted yet" if usable >= needed else f"need {needed} steps of history, and have {usable}"
+    )
+    message = f"The arima orders of {unit.id} {reason}. The built-in model stands in."
+    return Notice(code="arima_pending", message=message)
+
+
+def _above_rating(site: Site, given: Mapping[str, list], horizon: int) -> list[Notice]:
+    notices = []
+    for unit in site.renewables:
+        paths = given.get(unit.id, [[0.0]])
+        highest = max(max(path[:horizon]) for path in (paths if isinstance(paths[0], list) else [paths]))
+        if highest > 1.01 * unit.p_max:
+            message = (
+                f"The forecast of {unit.id} reaches {highest:g}, and is cut to its p_max of {unit.p_max:g}. "
+                f"Send power in {site.power_unit}."
+            )
+            notices.append(Notice(code="forecast_above_rating", message=message))
+    return notices

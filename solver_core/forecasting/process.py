@@ -1,0 +1,78 @@
+"""A linear forecast with its errors: what every kind of model comes down to."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import toeplitz
+from scipy.special import ndtri
+
+from solver_core.arrays import Array
+
+SCORES = np.linspace(-5.0, 5.0, 201)
+# A standard shock at each normal score, with tails as heavy as those of real errors.
+PRIOR_SHOCKS = np.sinh(0.5 * SCORES) / 0.57
+PRIOR_RESIDUALS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """The future of a latent series: its mean, plus the lingering effects of random shocks."""
+
+    mean: Array
+    """For each step of the horizon."""
+    response: Array
+    """The effect of a shock after 0, 1, … steps. It is longer than the horizon by the steps not seen."""
+    shocks: Array
+    """The shock at each of the normal `SCORES`."""
+    volatility: Array
+    """A factor on the shock, for each step of the horizon."""
+    residuals: Array
+    """The past shocks, with NaN where unknown. They show how series move together."""
+
+    def errors(self, scores: Array, generator: np.random.Generator) -> Array:
+        """Samples by steps, from as many standard normal scores."""
+        horizon = len(self.mean)
+        shocks = np.interp(scores, SCORES, self.shocks) * self.volatility
+        errors = shocks @ np.triu(toeplitz(self.response[:horizon]))
+        if len(self.response) > horizon:
+            effects = self._unseen_effects()
+            errors += generator.standard_normal((len(scores), len(effects))) @ effects
+        return errors
+
+    def first_errors(self, scores: Array) -> Array:
+        """The first step's error at each normal score."""
+        seen = np.interp(scores, SCORES, self.shocks) * self.volatility[0]
+        unseen = self.response[1 : len(self.response) - len(self.mean) + 1]
+        return np.sign(seen) * np.hypot(seen, scores * self._shock_size() * np.linalg.norm(unseen))
+
+    def _shock_size(self) -> float:
+        density = np.exp(-0.5 * SCORES**2)
+        return float(np.sqrt(np.average(self.shocks**2, weights=density)) * self.volatility.mean())
+
+    def _unseen_effects(self) -> Array:
+        """How independent standard shocks stand in for all those since the last reading."""
+        effects = np.lib.stride_tricks.sliding_window_view(self.response[1:], len(self.mean))
+        return self._shock_size() * np.linalg.qr(effects).R
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A unit's forecast."""
+
+    process: Process
+    reading: Callable[[Array], Array]
+    """From latent values, as samples by steps, to wind speed or power. It never falls as they rise."""
+
+
+def shock_table(residuals: Array, prior_size: float) -> Array:
+    """The shock at each of `SCORES`: the residuals' quantile, leaning on the prior while they are few."""
+    ordered = np.sort(residuals[~np.isnan(residuals)])
+    count = len(ordered)
+    if count < 2:
+        return prior_size * PRIOR_SHOCKS
+    scores = ndtri((np.arange(count) + 0.5) / count)
+    beyond = PRIOR_SHOCKS - np.interp(np.clip(SCORES, scores[0], scores[-1]), SCORES, PRIOR_SHOCKS)
+    own = np.interp(SCORES, scores, ordered - ordered.mean()) + beyond * ordered.std()
+    doubt = PRIOR_RESIDUALS**2 / (PRIOR_RESIDUALS**2 + count**1.5)
+    return (1 - doubt) * own + doubt * prior_size * PRIOR_SHOCKS

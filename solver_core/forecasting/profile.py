@@ -1,0 +1,51 @@
+"""The daily and weekly shape of a series: Fourier terms, kept as far as the data bear them out."""
+
+import numpy as np
+
+from solver_core.arrays import Array
+from solver_core.forecasting.timeline import Timeline
+
+HALF_LIFE_DAYS = 14.0
+HARMONICS = 10
+WEEKEND_HARMONICS = 3
+SATURDAY = 5
+DAILY_PENALTY = 0.05
+WEEKLY_PENALTY = 1.0
+WEATHER_PENALTY = 10.0
+
+
+def human_profile(values: Array, timeline: Timeline) -> Array:
+    """Level, daily shape and weekly shape on the local clock, over the history and the horizon."""
+    daily, orders = _waves(timeline.local_hour, HARMONICS, timeline)
+    weekend = (timeline.weekday >= SATURDAY)[:, None] - 2 / 7
+    slow = daily[:, orders <= WEEKEND_HARMONICS]
+    weekly = np.hstack([weekend, weekend * slow, 0.3 * np.eye(7)[timeline.weekday]])
+    penalties = np.concatenate([DAILY_PENALTY * orders**0.5, np.full(weekly.shape[1], WEEKLY_PENALTY)])
+    return _fitted(values, np.hstack([daily, weekly]), penalties, timeline)
+
+
+def weather_profile(values: Array, timeline: Timeline) -> Array:
+    """Level and a faint daily shape, over the history and the horizon."""
+    daily, orders = _waves(timeline.steady_hour, 2, timeline)
+    return _fitted(values, daily, WEATHER_PENALTY * orders**2.0, timeline)
+
+
+def _waves(hours: Array, harmonics: int, timeline: Timeline) -> tuple[Array, Array]:
+    """Cosines and sines of the day as columns, and the order of each."""
+    orders = np.arange(1.0, min(harmonics, timeline.day // 2) + 1)
+    distinct, position = np.unique(hours, return_inverse=True)
+    angles = np.outer(distinct, orders) * 2 * np.pi / 24
+    return np.hstack([np.cos(angles), np.sin(angles)])[position], np.tile(orders, 2)
+
+
+def _fitted(values: Array, columns: Array, penalty_days: Array, timeline: Timeline) -> Array:
+    """Ridge regression in which old days count less. A penalty weighs as much as that many days of zeros."""
+    steps = np.flatnonzero(~np.isnan(values))
+    weights = 0.5 ** ((steps[-1] - steps) / timeline.day / HALF_LIFE_DAYS) / timeline.day
+    level = np.average(values[steps], weights=weights)
+    if len(steps) < timeline.day // 2:
+        return np.full(len(columns), level)
+    design = np.column_stack([np.ones(len(columns)), columns])
+    weighted = design[steps].T * weights
+    gram = weighted @ design[steps] + np.diag(np.concatenate([[0.0], penalty_days / 2]))
+    return level + design @ np.linalg.solve(gram, weighted @ (values[steps] - level))

@@ -1,0 +1,30 @@
+"""Random numbers for the paths: evenly spread for each series and step, and correlated across series."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtri
+
+from solver_core.arrays import Array
+
+PRIOR_OVERLAP = 30  # steps of no correlation
+
+
+def correlation(residuals: Sequence[Array]) -> Array:
+    """How the series' shocks move together, measured on normal scores. It is positive definite."""
+    scores = np.zeros((len(residuals), len(residuals[0])))
+    for row, values in zip(scores, residuals, strict=True):
+        seen = ~np.isnan(values)
+        if seen.any() and np.ptp(values[seen]) > 0:
+            row[seen] = ndtri((values[seen].argsort().argsort() + 0.5) / seen.sum())
+    products = scores @ scores.T + PRIOR_OVERLAP * np.eye(len(scores))
+    sizes = np.sqrt(np.diag(products))
+    return products / np.outer(sizes, sizes)
+
+
+def normal_scores(correlations: Array, samples: int, steps: int, generator: np.random.Generator) -> Array:
+    """Series by samples by steps. It is a Latin hypercube, so that tails and means vary little by seed."""
+    independent = generator.standard_normal((len(correlations), steps * samples))
+    draws = (np.linalg.cholesky(correlations) @ independent).reshape(-1, steps, samples)
+    np.put_along_axis(draws, draws.argsort(axis=2), ndtri((np.arange(samples) + 0.5) / samples), axis=2)
+    return draws.transpose(0, 2, 1)

@@ -1,0 +1,117 @@
+"""Keeping score of past forecasts against what then happened. Importing this is quick."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from scipy.special import bdtr
+
+from solver_core.arrays import Array, Indices
+from solver_core.forecasting.documents import Forecast
+from solver_core.history.cleaning import CleanSeries, clean_series
+from solver_core.history.documents import StepHistory
+from solver_core.history.ranges import rating
+from solver_core.schema import Notice, Schema
+from solver_core.site.site import Site
+from solver_core.site.units import Renewable
+
+PROMISED_COVERAGE = 0.9
+POOR_COVERAGE = 0.75
+FALSE_ALARM_CHANCE = 0.002
+# Errors linger, so outcomes closer than this are hardly separate evidence.
+INDEPENDENT_HOURS = 2.0
+FEWEST_INDEPENDENT = 8
+IDLE_SHARE = 0.002  # of p_max
+
+
+class ForecastScore(Schema):
+    """How one unit's recent forecasts fared, over all their steps that have been measured."""
+
+    samples: int
+    """Pairs of a forecast step and its outcome."""
+    independent_samples: int
+    """About how many independent outcomes these amount to."""
+    coverage: float
+    """Share of outcomes between `p05` and `p95`. It should be near 0.9."""
+    below: float
+    """Share of outcomes below `p05`."""
+    above: float
+    """Share of outcomes above `p95`."""
+    mean_absolute_error: float
+    """Of the forecast mean, in power."""
+    bias: float
+    """Forecast mean less outcome, on average."""
+
+
+def score_forecasts(site: Site, past: Sequence[Forecast], history: StepHistory) -> dict[str, ForecastScore]:
+    """Scores by unit id. A unit without any outcome that tests its forecasts is left out.
+
+    Missing, faulty and capped steps test nothing. Nor does a renewable's idle step that was sure to be idle.
+    """
+    step_seconds, end = site.step_minutes * 60, history.end.timestamp()
+    on_grid = [
+        (round(offset), forecast)
+        for forecast in past
+        if forecast.time
+        and (offset := (forecast.time[0].timestamp() - end) / step_seconds).is_integer()
+        and (forecast.time[-1] - forecast.time[0]).total_seconds() == (len(forecast.time) - 1) * step_seconds
+    ]
+    scores = {}
+    for unit in site.measured_units:
+        steps, bands = _bands(on_grid, unit.id)
+        if steps.size and (score := _score(site, clean_series(site, unit, history), steps, bands)):
+            scores[unit.id] = score
+    return scores
+
+
+def score_warnings(scores: Mapping[str, ForecastScore]) -> list[Notice]:
+    """A warning for each unit whose band has missed more often than chance explains."""
+    return [
+        Notice(
+            code="bands_not_holding",
+            message=f"{name}: only {score.coverage:.0%} of recent outcomes lay in the forecast's 90% band "
+            f"({score.below:.0%} below, {score.above:.0%} above). Check the meter, or lower control.alpha.",
+        )
+        for name, score in scores.items()
+        if _is_failing(score)
+    ]
+
+
+def _bands(forecasts: list[tuple[int, Forecast]], unit_id: str) -> tuple[Indices, Array]:
+    """Every forecast step, counted from the history's end; and rows of its mean, p05 and p95."""
+    steps: list[int] = []
+    rows: tuple[list[float], ...] = ([], [], [])
+    for first, forecast in forecasts:
+        if (unit := forecast.units.get(unit_id)) is not None:
+            steps += range(first, first + len(unit.mean))
+            for row, values in zip(rows, (unit.mean, unit.p05, unit.p95), strict=True):
+                row += values
+    return np.array(steps, dtype=np.intp), np.array(rows)
+
+
+def _score(site: Site, series: CleanSeries, steps: Indices, bands: Array) -> ForecastScore | None:
+    measured = (steps < 0) & (steps >= -len(series.readings))
+    steps, bands = steps[measured], bands[:, measured]
+    outcomes = np.where(series.capped, np.nan, series.power)[steps]
+    unit = series.unit
+    slack = IDLE_SHARE * unit.p_max if isinstance(unit, Renewable) else 1e-9 * rating(site, unit)
+    telling = ~np.isnan(outcomes) & (np.maximum(outcomes, bands[2]) > slack)
+    if not telling.any():
+        return None
+    outcomes, (mean, low, high) = outcomes[telling], bands[:, telling]
+    below, above = outcomes < low - slack, outcomes > high + slack
+    return ForecastScore(
+        samples=len(outcomes),
+        independent_samples=len(np.unique(steps[telling] * site.step_hours // INDEPENDENT_HOURS)),
+        coverage=float(1 - np.mean(below | above)),
+        below=float(below.mean()),
+        above=float(above.mean()),
+        mean_absolute_error=float(np.abs(mean - outcomes).mean()),
+        bias=float((mean - outcomes).mean()),
+    )
+
+
+def _is_failing(score: ForecastScore) -> bool:
+    trials = score.independent_samples
+    if trials < FEWEST_INDEPENDENT or score.coverage >= POOR_COVERAGE:
+        return False
+    return bool(bdtr(round(score.coverage * trials), trials, PROMISED_COVERAGE) < FALSE_ALARM_CHANCE)

@@ -1,0 +1,40 @@
+"""The mean and percentiles of paths or of a tree, as they are answered."""
+
+from datetime import datetime
+
+import numpy as np
+
+from solver_core.arrays import Array
+from solver_core.forecasting.documents import Forecast, UnitForecast
+from solver_core.site.clock import step_starts
+from solver_core.site.site import Site
+from solver_core.tree.scenario_tree import ScenarioTree
+
+PERCENTILES = {"p05": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}
+
+
+def summarise_paths(site: Site, start: datetime, paths: Array, mean: Array) -> Forecast:
+    """`paths` are samples by steps by units, and `mean` is steps by units."""
+    return _forecast(
+        site, start, mean, np.quantile(paths, list(PERCENTILES.values()), axis=0, method="hazen")
+    )
+
+
+def summarise_tree(site: Site, start: datetime, tree: ScenarioTree) -> Forecast:
+    shares = list(PERCENTILES.values())
+    stages = [
+        np.quantile(tree.values[nodes], shares, 0, weights=tree.probability[nodes], method="inverted_cdf")
+        for nodes in tree.stages[1:]
+    ]
+    return _forecast(site, start, tree.mean_scenario().values[1:], np.stack(stages, axis=1))
+
+
+def _forecast(site: Site, start: datetime, mean: Array, percentiles: Array) -> Forecast:
+    units = {
+        unit.id: UnitForecast(
+            mean=mean[:, column].tolist(),
+            **dict(zip(PERCENTILES, percentiles[:, :, column].tolist(), strict=True)),
+        )
+        for column, unit in enumerate(site.measured_units)
+    }
+    return Forecast(time=step_starts(site, start, len(mean)), units=units)

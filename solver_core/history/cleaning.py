@@ -1,0 +1,166 @@
+"""From raw values to readings that a forecast may learn from. Nothing here raises."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver_core.arrays import Array, Mask
+from solver_core.history.documents import StepHistory
+from solver_core.history.faults import frozen, newest_jump, run_lengths, spikes
+from solver_core.history.ranges import (
+    Measured,
+    error_codes,
+    firm_supply,
+    rating,
+    to_power,
+    too_high,
+    too_low,
+)
+from solver_core.site.site import Site
+from solver_core.site.units import Load, Renewable
+
+LONGEST_GLITCH = 3  # raw samples
+CAP_TOLERANCE, METER_TOLERANCE = 0.03, 0.005  # shares of the cap, and of p_max
+OVERRATED_SHARE = 1.25
+BELIEVABLE_RISE = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class CleanSeries:
+    """One unit's history. Every array has an element a step."""
+
+    unit: Measured
+    readings: Array
+    """After `scale` and before any wind curve; NaN where missing or faulty."""
+    capped: Mask
+    """Where the unit sat at our cap, so that the reading is only a lower bound on what was available."""
+    faults: dict[str, Mask]
+    """Where each kind of fault lies: `gap`, `sentinel`, `frozen`, `spike`, `negative` and `jump`."""
+    oversized: Mask
+    """Where the reading was too large for the unit, without being a logger's error code."""
+
+    @property
+    def power(self) -> Array:
+        return to_power(self.unit, self.readings)
+
+
+def plausible(site: Site, series: str, raw_values: Array) -> Array:
+    """Raw samples in time order, with NaN for error codes and for physically impossible values.
+
+    Values that stay too large are kept: they point to a wrong `scale`, which a decision must report.
+    """
+    raw = np.asarray(raw_values, dtype=float)
+    verdicts = [_glitches(site, unit, raw) for unit in site.measured_units if unit.series == series]
+    return np.where(np.all(verdicts, axis=0), np.nan, raw) if verdicts else raw
+
+
+def recent_power(site: Site, history: StepHistory) -> dict[str, Array]:
+    """The cleaned history in power, by unit id, with NaN for what is missing or faulty."""
+    return {unit.id: clean_series(site, unit, history).power for unit in site.measured_units}
+
+
+def raw_steps(history: StepHistory, series: str) -> Array:
+    """A series' raw step values, as long as the history's longest."""
+    length = max(map(len, history.values.values()), default=0)
+    return _ending_together(history.values.get(series), length)
+
+
+def screen(site: Site, unit: Measured, raw: Array) -> tuple[Array, Mask]:
+    """Readings after `scale`, without the impossible ones; and where those were too large."""
+    values = np.where(error_codes(site, unit, raw), np.nan, raw)
+    oversized = too_high(site, unit, values)
+    values[oversized] = np.nan
+    values[too_low(site, unit, values)] = np.nan
+    return values * unit.scale, oversized
+
+
+def capped_steps(unit: Measured, readings: Array, history: StepHistory) -> Mask:
+    """Where a power series sat at our cap. One that reads above the cap shows what was available."""
+    if not _logs_power(unit) or unit.id not in history.caps:
+        return np.zeros(len(readings), dtype=bool)
+    assert isinstance(unit, Renewable)
+    caps = _ending_together(history.caps[unit.id], len(readings))
+    at_cap = np.abs(np.maximum(readings, 0.0) - caps) <= CAP_TOLERANCE * caps + METER_TOLERANCE * unit.p_max
+    return at_cap & (caps < (1 - METER_TOLERANCE) * unit.p_max)
+
+
+def clean_series(site: Site, unit: Measured, history: StepHistory) -> CleanSeries:
+    """A unit's history without its faults, and where they were."""
+    raw = raw_steps(history, unit.series)
+    readings, oversized = screen(site, unit, raw)
+    faults = {
+        "gap": np.isnan(raw) & np.logical_or.accumulate(~np.isnan(raw)),
+        "sentinel": np.isnan(readings) & ~np.isnan(raw),
+        "negative": readings < 0,
+    }
+    readings = np.maximum(readings, 0.0)
+    capped = capped_steps(unit, readings, history)
+    overrated = (readings > OVERRATED_SHARE * rating(site, unit)) & _logs_power(unit)
+    if not np.isnan(readings).all():
+        faults["spike"] = (spikes(readings) & ~capped) | _brief(overrated, readings)
+        readings[faults["spike"]] = np.nan
+        faults["frozen"] = frozen(readings, capped | _may_rest(site, unit, readings), site.step_hours)
+        readings[faults["frozen"]] = np.nan
+        doubted, faults["jump"] = _judge_newest(site, unit, readings, capped)
+        faults["spike"] |= doubted
+        readings[doubted] = np.nan
+    return CleanSeries(unit, readings, capped & ~np.isnan(readings), faults, oversized | overrated)
+
+
+def _logs_power(unit: Measured) -> bool:
+    return isinstance(unit, Renewable) and unit.wind_curve is None
+
+
+def _ending_together(values: Array | None, length: int) -> Array:
+    padded = np.full(length, np.nan)
+    if values is not None and (shared := min(len(values), length)):
+        padded[-shared:] = values[-shared:]
+    return padded
+
+
+def _glitches(site: Site, unit: Measured, raw: Array) -> Mask:
+    coded = error_codes(site, unit, raw)
+    values = np.where(coded, np.nan, raw)
+    high = too_high(site, unit, values)
+    return coded | _brief(high, values) | too_low(site, unit, np.where(high, np.nan, values))
+
+
+def _brief(flags: Mask, values: Array) -> Mask:
+    """Those flags that are exceptions: few in a row, and a small part of the series."""
+    if not flags.any() or 4 * flags.sum() > (values > 0).sum():
+        return np.zeros_like(flags)
+    seen = ~np.isnan(values)
+    brief = np.zeros_like(flags)
+    brief[seen] = run_lengths(flags[seen]) <= LONGEST_GLITCH
+    return flags & brief
+
+
+def _may_rest(site: Site, unit: Measured, readings: Array) -> Mask:
+    """Where a flat run is no sign of a frozen sensor."""
+    highest = np.max(readings, initial=0.0, where=readings > 0)
+    if isinstance(unit, Load):
+        # Doubting a load that has risen above all it ever was would put supply at risk.
+        return (readings == 0) | (readings == highest)
+    idle = readings <= METER_TOLERANCE * rating(site, unit)
+    # An inverter may clip below p_max.
+    return idle | (readings >= (1 - CAP_TOLERANCE) * min(highest, unit.p_max)) if _logs_power(unit) else idle
+
+
+def _judge_newest(site: Site, unit: Measured, readings: Array, capped: Mask) -> tuple[Mask, Mask]:
+    """Where the newest reading is a jump that is doubted, and where it is one that is believed.
+
+    Only the next reading tells a spike from a new level. Until then, take the side that keeps supply safe.
+    """
+    newest = np.zeros(len(readings), dtype=bool)
+    change = newest_jump(readings)
+    steps = np.flatnonzero(~np.isnan(readings))
+    if change == 0 or capped[steps[-2:]].any():
+        return newest, newest
+    newest[steps[-1]] = True
+    if isinstance(unit, Load):
+        most = max(BELIEVABLE_RISE * readings[steps[:-1]].max(), firm_supply(site))
+        believed = change > 0 and readings[steps[-1]] <= most
+    else:
+        # A leap in wind speed may end in a cut-out.
+        believed = change < 0 or unit.wind_curve is not None
+    return newest & (not believed), newest & believed

@@ -1,0 +1,70 @@
+"""What a series can physically read, and what its readings mean in power."""
+
+import numpy as np
+
+from solver_core.arrays import Array, Mask
+from solver_core.site.curves import WindCurve
+from solver_core.site.site import Site
+from solver_core.site.units import Load, Renewable
+
+Measured = Renewable | Load
+
+ERROR_CODES = np.array(
+    [99.9, 99.99, 255, 999, 999.9, 999.99, 6999, 7999, 9999, 9999.9, 9999.99, 99999, 999999, 9999999]
+    + [code / divisor for code in (2**15 - 1, 2**15, 2**16 - 1) for divisor in (1, 10, 100)]
+    + [2**31 - 1, 2**31, 2**32 - 1]
+)
+OVERFLOW = 1e30
+STRONGEST_WIND = 75.0  # m/s
+# Far above any real overload, and far below a mix-up of W and kW.
+MOST_RATINGS = 20.0
+NEGATIVE_NOISE_SHARE = 0.1
+
+
+def wind_curve_of(unit: Measured) -> WindCurve | None:
+    return unit.wind_curve if isinstance(unit, Renewable) else None
+
+
+def firm_supply(site: Site) -> float:
+    """The most power that the site has without renewables."""
+    return sum(unit.p_max for unit in site.generators) + sum(unit.p_max for unit in site.storages)
+
+
+def rating(site: Site, unit: Measured) -> float:
+    """The top of a series' ordinary range, after `scale`: a wind speed, or a power."""
+    if isinstance(unit, Load):
+        return firm_supply(site) + sum(renewable.p_max for renewable in site.renewables)
+    return unit.p_max if unit.wind_curve is None else STRONGEST_WIND / 3
+
+
+def to_power(unit: Measured, readings: Array) -> Array:
+    """Load or available power, from readings after `scale`. NaN stays NaN."""
+    if isinstance(unit, Load):
+        return np.maximum(readings, 0.0)
+    if unit.wind_curve is None:
+        return np.clip(readings, 0.0, unit.p_max)
+    return unit.p_max * unit.wind_curve.share(readings)
+
+
+def error_codes(site: Site, unit: Measured, raw: Array) -> Mask:
+    """Overflows, and the numbers that loggers write for "no reading", unless they pass for a reading."""
+    overflowed = np.abs(raw) >= OVERFLOW
+    coded = np.isin(np.abs(np.where(overflowed, 0.0, raw)).round(2), ERROR_CODES)
+    if not coded.any():
+        return overflowed
+    others = raw[~coded & ~overflowed & ~np.isnan(raw)]
+    highest = 1.5 * others.max() if others.size else rating(site, unit) / unit.scale
+    return overflowed | (coded & ((raw < 0) | (raw > highest)))
+
+
+def too_high(site: Site, unit: Measured, raw: Array) -> Mask:
+    highest = STRONGEST_WIND if wind_curve_of(unit) else MOST_RATINGS * rating(site, unit)
+    return raw > highest / unit.scale
+
+
+def too_low(site: Site, unit: Measured, raw: Array) -> Mask:
+    """Readings further below zero than a meter's offset or a unit's own consumption explains."""
+    top = rating(site, unit) / unit.scale
+    if isinstance(unit, Load):
+        top = min(top, np.max(raw, initial=0.0, where=raw > 0))
+    return raw < -NEGATIVE_NOISE_SHARE * top

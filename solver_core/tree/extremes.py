@@ -1,0 +1,65 @@
+"""The two unlikely scenarios that keep a plan safe beyond what the reduced tree shows."""
+
+import numpy as np
+
+from solver_core.arrays import Array, Mask
+from solver_core.site.control import Control
+from solver_core.tree.scenario_tree import ScenarioTree
+
+TAIL = 0.005
+HIGHEST_PROBABILITY = 0.05
+
+
+def extreme_paths(paths: Array, first_step_range: Array, is_load: Mask) -> tuple[Array, Array]:
+    """Low renewables with high load, and the reverse, each as steps by units.
+
+    Later steps take the paths' 0.5 % and 99.5 % quantiles. The first, whose setpoints the plant will get,
+    spans all paths and `first_step_range`: rows of further powers, by units.
+    """
+    low = np.quantile(paths, TAIL, axis=0, method="lower")
+    high = np.quantile(paths, 1 - TAIL, axis=0, method="higher")
+    first = np.vstack([paths[:, 0], first_step_range])
+    low[0], high[0] = first.min(axis=0), first.max(axis=0)
+    return np.where(is_load, high, low), np.where(is_load, low, high)
+
+
+def with_extremes(tree: ScenarioTree, extremes: tuple[Array, Array], control: Control) -> ScenarioTree:
+    """The tree with these scenarios, each of probability 1/samples. Nodes come in the order of stages.
+
+    One that starts as a scenario of the tree does shares those nodes. It is left out if it would part
+    from them only after the last branching, or never.
+    """
+    forks = [(path, _shared_nodes(tree, path)) for path in extremes]
+    latest = min(control.last_branching_stage(), tree.horizon - 1)
+    forks = [(path, shared) for path, shared in forks if len(shared) - 1 <= latest]
+    starts = [path[: len(shared)].tolist() for path, shared in forks]
+    forks = [fork for position, fork in enumerate(forks) if starts[position] not in starts[:position]]
+    chance = min(1 / control.samples, HIGHEST_PROBABILITY)
+    parent, values = tree.parent, tree.values
+    probability = tree.probability * (1 - chance * len(forks))
+    for path, shared in forks:
+        own = path[len(shared) - 1 :]
+        probability[shared] += chance
+        parent = np.concatenate([parent, shared[-1:], len(parent) + np.arange(len(own) - 1)])
+        probability = np.concatenate([probability, np.full(len(own), chance)])
+        values = np.vstack([values, own])
+    probability[0] = 1.0
+    return _by_stage(ScenarioTree(tree.unit_ids, parent, probability, values))
+
+
+def _shared_nodes(tree: ScenarioTree, path: Array) -> list[int]:
+    """The root, and the nodes after it that hold the path's first steps."""
+    nodes = [0]
+    for step in path:
+        same = [child for child in tree.children[nodes[-1]] if np.array_equal(tree.values[child], step)]
+        if not same:
+            break
+        nodes.append(same[0])
+    return nodes
+
+
+def _by_stage(tree: ScenarioTree) -> ScenarioTree:
+    order = np.argsort(tree.stage, kind="stable")
+    parent = np.argsort(order)[tree.parent[order]]
+    parent[0] = -1
+    return ScenarioTree(tree.unit_ids, parent, tree.probability[order], tree.values[order])

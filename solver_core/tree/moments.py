@@ -1,0 +1,48 @@
+"""Giving a reduced tree back the mean, and some of the spread, that the reduction took from it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solver_core.arrays import Array
+from solver_core.tree.scenario_tree import ScenarioTree
+
+# A scenario stays on its side of the mean for good, which real errors do not. With the full spread at
+# every stage, the tree would overstate how much the energy over the horizon varies.
+KEPT_SPREAD = 0.6
+MOST_STRETCH = 2.0
+
+
+def match_moments(tree: ScenarioTree, paths: Array) -> ScenarioTree:
+    """The tree with each stage moved to the paths' mean, within their range.
+
+    A kept path is a kind of median of those that it stands for. So skewed power, such as that of a light
+    wind, loses its mean; and past the last branching, all scenarios drift to the middle.
+    """
+    values = tree.values.copy()
+    for step, nodes in enumerate(tree.stages[1:]):
+        matched = _matched(values[nodes], tree.probability[nodes], paths[:, step])
+        if _distinct(matched) == _distinct(values[nodes]):
+            values[nodes] = matched
+    return replace(tree, values=values)
+
+
+def _matched(values: Array, weights: Array, points: Array) -> Array:
+    low, high = points.min(axis=0), points.max(axis=0)
+    mean = points.mean(axis=0)
+    deviations = values - weights @ values
+    spread = np.sqrt(weights @ deviations**2)
+    has_spread = spread > 1e-9 * high
+    stretch = np.divide(KEPT_SPREAD * points.std(axis=0), spread, out=np.ones_like(mean), where=has_spread)
+    stretched = mean + deviations * np.clip(stretch, 1.0, MOST_STRETCH)
+    values = np.clip(stretched, low, high)
+    # What the clipping moved is taken back in proportion to the room that each node has.
+    excess = weights @ values - mean
+    room = np.where(excess > 0, values - low, high - values)
+    mean_room = weights @ room
+    share = np.divide(excess, mean_room, out=np.zeros_like(mean), where=mean_room > 0)
+    return np.clip(values - room * share, low, high)
+
+
+def _distinct(values: Array) -> int:
+    return len({row.tobytes() for row in values})

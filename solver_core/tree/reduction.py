@@ -1,0 +1,52 @@
+"""Fast forward selection (Heitsch and Römisch 2003) among equally likely points."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from solver_core.arrays import Array, Indices
+
+# Beyond this, only evenly spaced points are tried, so that time and memory grow linearly.
+MOST_CANDIDATES = 500
+MOST_MEDOID_CANDIDATES = 100
+TIE = 1e-12
+
+
+def fast_forward_selection(points: Array, count: int) -> tuple[Indices, Indices]:
+    """Keep at most `count` distinct rows, each time the one that most lowers the distance to the rest.
+
+    Returns the kept rows, and for every row the position of the nearest among those. Ties go to the first.
+
+    >>> kept, nearest = fast_forward_selection(np.arange(10.0)[:, None], 2)
+    >>> kept.tolist(), np.bincount(nearest).tolist()
+    ([4, 7], [6, 4])
+    """
+    candidates = _candidates(points, MOST_CANDIDATES)
+    distances = cdist(points[candidates], points)
+    remaining = np.full(len(points), np.inf)
+    kept: list[int] = []
+    while len(kept) < count and remaining[candidates].max() > 0:
+        totals = np.minimum(distances, remaining).sum(axis=1)
+        totals[remaining[candidates] == 0] = np.inf
+        kept.append(_first_least(totals))
+        remaining = np.minimum(remaining, distances[kept[-1]])
+    return candidates[kept], distances[kept].argmin(axis=0)
+
+
+def medoid(points: Array) -> int:
+    """The selection of one row: that with the least distance to the rest."""
+    if len(points) <= 2:
+        return 0
+    candidates = _candidates(points, MOST_MEDOID_CANDIDATES)
+    return int(candidates[_first_least(cdist(points[candidates], points).sum(axis=1))])
+
+
+def _candidates(points: Array, most: int) -> Indices:
+    if len(points) <= most:
+        return np.arange(len(points))
+    # Spaced along the total power, so that both tails are among them whatever the order of the rows.
+    order = np.argsort(points.sum(axis=1), kind="stable")
+    return np.sort(order[np.linspace(0, len(points) - 1, most).round().astype(np.intp)])
+
+
+def _first_least(totals: Array) -> int:
+    return int((totals <= totals.min() * (1 + TIE)).argmax())
