@@ -52,9 +52,9 @@ def _is_on_time(spacings: Array, longest_guess: float) -> Mask:
         return spacings < LATENESS * longest_guess
     on_time = _is_steady(spacings, longest_guess)
     doubtful = np.flatnonzero(~on_time)
-    reach = min(NEIGHBOURS, len(spacings) - 1)
-    around = sliding_window_view(np.pad(spacings, reach, mode="reflect"), 2 * reach + 1)[doubtful]
-    usual = np.sort(around, axis=1)[:, reach]
+    width = min(2 * NEIGHBOURS + 1, len(spacings))
+    around = sliding_window_view(spacings, width)[np.clip(doubtful - NEIGHBOURS, 0, len(spacings) - width)]
+    usual = np.sort(around, axis=1)[:, (width - 1) // 2]
     on_time[doubtful] = spacings[doubtful] < LATENESS * np.minimum(usual, longest_guess)
     return on_time
 

@@ -53,8 +53,8 @@ def test_the_rate_may_change_within_a_series():
 
 
 def test_a_fast_sample_before_an_outage_is_not_given_the_slower_rate_after_it():
-    means = averaged([*range(30), 300, 360, 420, 480], [*[1] * 30, 2, 2, 2, 2], 11)
-    assert_array_equal(means, [1, *[NAN] * 9, 2])
+    means = averaged([*range(30), 300, 360, 420, 480], [*[1] * 30, 2, 2, 2, 2], 18)
+    assert_array_equal(means, [1, *[NAN] * 9, *[2] * 8])
 
 
 def test_jitter_and_missing_minutes_average_rightly():

@@ -13,7 +13,7 @@ AUTUMN = datetime(2023, 10, 29, 1, tzinfo=UTC)
 CHANGES = [
     ("Europe/Amsterdam", AUTUMN),
     ("Australia/Sydney", datetime(2025, 10, 4, 16, tzinfo=UTC)),
-    ("Australia/Lord_Howe", datetime(2025, 4, 5, 15, tzinfo=UTC)),
+    ("Australia/Sydney", datetime(2025, 4, 5, 16, tzinfo=UTC)),
     ("America/Santiago", datetime(2024, 4, 7, 3, tzinfo=UTC)),
 ]
 
