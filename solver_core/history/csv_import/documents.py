@@ -1,0 +1,108 @@
+"""What a caller may say about a CSV file, and what the reader answers. Imports without pandas."""
+
+from datetime import datetime
+from typing import Annotated, Literal, NamedTuple
+
+from pydantic import Field
+
+from solver_core.history.documents import Samples
+from solver_core.limits import MAX_UNITS_OF_A_KIND
+from solver_core.schema import Notice, Schema, Title
+
+Entries = Annotated[list[Title], Field(max_length=2 * MAX_UNITS_OF_A_KIND)]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+DecimalMark = Literal["point", "comma"]
+
+
+class CsvOptions(Schema):
+    """Settles what a file leaves open. Most files need none of it."""
+
+    column: Entries = []
+    """The column of a series, as SERIES=HEADER or SERIES=POSITION, counted from 1. Once for each series."""
+    time_column: Entries = []
+    """Header or position of the stamps. Twice for a date and a time of day."""
+    where: Entries = []
+    """Read only rows with HEADER=TEXT, where * stands for anything. Texts for one header are alternatives."""
+    timezone: Title | None = None
+    """The clock of stamps without an offset: an IANA name or an offset like UTC+1. The site's by default."""
+    date_order: DateOrder | None = None
+    """Order of day, month and year in dates such as 03/04/2024."""
+    stamps: Literal["start", "end"] | None = None
+    """Whether a stamp marks the start or the end of its interval. The start, unless the header says end."""
+    unit: Entries = []
+    """The unit that the file is in, as UNIT or SERIES=UNIT. Values are converted from it to the site's."""
+    energy: Literal["interval", "counter"] | None = None
+    """Turn energy into power: each value is the energy of its interval, or the reading of a counter."""
+    repeats: Literal["last", "mean"] | None = None
+    """What to keep of different values for one stamp, where that happens throughout the file."""
+    decimal: DecimalMark | None = None
+    """The decimal mark, for numbers such as 1.234 that could be read either way."""
+    delimiter: Title | None = None
+    """The separator: one character, or comma, semicolon, tab or space."""
+    encoding: Title | None = None
+    """The text encoding, such as utf-8 or cp1251."""
+    skip_unreadable: bool = False
+    """Skip and report rows with a broken stamp or too many cells, instead of refusing the file."""
+
+
+class SeriesReport(Schema):
+    """What was read for one series."""
+
+    column: str
+    """The header of its column."""
+    position: int
+    """The place of that column, counted from 1."""
+    unit: str | None
+    """The unit that the file or the options state."""
+    count: int
+    """Samples that hold a number."""
+    missing: int
+    """Samples that hold none."""
+    first: datetime
+    """The earliest stamp."""
+    last: datetime
+    """The latest stamp."""
+
+
+class Skipped(Schema):
+    """Rows, or values of one series, that were left out for one reason."""
+
+    code: str
+    """Stable name of the reason."""
+    reason: str
+    """The reason in words."""
+    series: str | None = None
+    """The series whose values these are; null for whole rows."""
+    count: int
+    """How many."""
+    lines: list[int]
+    """The first few line numbers."""
+
+
+class CsvReport(Schema):
+    """How a file was read."""
+
+    encoding: str
+    delimiter: str
+    decimal: DecimalMark
+    header_line: int | None
+    """Null in a file without a header."""
+    time_columns: list[str]
+    time_format: str
+    """How the stamps are written, such as `day-month-year` or `seconds since 1970`."""
+    timezone: str | None
+    """The clock on which stamps without an offset were read; null if all had one."""
+    stamps: Literal["start", "end"]
+    """What the file's stamps were taken to mark. Samples are always stamped at their start."""
+    rows_read: int
+    series: dict[str, SeriesReport]
+    skipped: list[Skipped]
+    ignored_columns: list[str]
+    warnings: list[Notice]
+
+
+class CsvReading(NamedTuple):
+    """The samples of each series found in a file, and the report on it."""
+
+    samples: dict[str, Samples]
+    report: CsvReport

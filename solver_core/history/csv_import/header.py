@@ -1,0 +1,141 @@
+"""Finding the header among titles and unit rows, and columns by their names."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import takewhile
+
+from solver_core.errors import InputError
+from solver_core.history.csv_import.findings import listed, quoted
+from solver_core.history.csv_import.numbers import is_number
+from solver_core.history.csv_import.rows import Row
+from solver_core.history.csv_import.spellings import is_stamp
+from solver_core.history.csv_import.units import name_and_unit, unit_named
+
+LONGEST_NAME = 200
+BODY_ROWS = 200
+TIME_WORD = re.compile(
+    r"time|date|stamp|epoch|unix|datum|zeit|tijd|fecha|hora|heure|^(t|ts|dt|tid|utc|data|ora|hour|index)$"
+)
+_EPOCH = re.compile(r" *\d{9,19}(\.\d+)? *")
+
+
+def key(name: str) -> str:
+    """A name without letter case, accents, spaces and punctuation."""
+    letters = "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name[:LONGEST_NAME]).casefold()))
+    return letters or name.strip()
+
+
+def bare_key(name: str) -> str:
+    return key(name_and_unit(name[:LONGEST_NAME])[0])
+
+
+@dataclass(frozen=True)
+class Header:
+    line: int | None
+    """None in a file without a header."""
+    names: list[str]
+    above: list[Row]
+    """Titles, and the header's upper rows."""
+    below: list[Row]
+    """Rows between the names and the data, such as units."""
+    body: list[Row]
+    """The first rows of data."""
+
+    @cached_property
+    def keys(self) -> list[str]:
+        return [key(name) for name in self.names]
+
+    @cached_property
+    def bare_keys(self) -> list[str]:
+        return [bare_key(name) for name in self.names]
+
+    def label(self, position: int) -> str:
+        return self.names[position][:LONGEST_NAME] or f"column {position + 1}"
+
+    def matches(self, name: str) -> list[int]:
+        """The columns of that name: as written, else in any spelling, else with a unit behind it."""
+        for names, wanted in ((self.names, name), (self.keys, key(name)), (self.bare_keys, key(name))):
+            if wanted and wanted in names:
+                return [position for position, other in enumerate(names) if other == wanted]
+        return []
+
+    def position(self, name: str, option: str) -> int:
+        """The one column that an option names by header or position."""
+        found = self.matches(name)
+        if len(found) > 1:
+            raise InputError(option, f"{self.ambiguity(name, found)} Give {option} the position instead.")
+        if found:
+            return found[0]
+        if re.fullmatch(r"#?[0-9]{1,6}", name) and 1 <= int(name.lstrip("#")) <= len(self.names):
+            return int(name.lstrip("#")) - 1
+        raise InputError(
+            option, f"{option} names {quoted(name)}, but there is no such column. {self.summary()}"
+        )
+
+    def ambiguity(self, name: str, positions: list[int]) -> str:
+        places = " and ".join(str(position + 1) for position in positions[:10])
+        return f"In line {self.line}, {quoted(name)} names more than one column: {places}."
+
+    def summary(self) -> str:
+        if self.line is None:
+            return f"The file has no header, so its columns go by position, 1 to {len(self.names)}."
+        return f"The headers in line {self.line} are {listed(self.names)}."
+
+    def stated_unit(self, position: int) -> str | None:
+        """The unit in a column's name, or in a row of units next to the names."""
+        in_rows = [unit_named(row.cell(position)) for row in self.below]
+        in_rows += [name_and_unit(row.cell(position)[:LONGEST_NAME])[1] for row in self.below]
+        in_rows += [unit_named(row.cell(position)) for row in self.above[-2:]]
+        return name_and_unit(self.names[position][:LONGEST_NAME])[1] or next(filter(None, in_rows), None)
+
+
+def find_header(head: list[Row], wanted: list[str]) -> Header:
+    """The row that best names the columns. It may follow titles, or even the first rows of data."""
+    keys = {key(name) for name in wanted}
+    data = [row for row in head if _is_data(row, keys)]
+    data_lines = {row.line for row in data}
+    texts = [row for row in head if row.line not in data_lines]
+    best = _best_names(texts, data, keys)
+    if best is None:
+        width = max((len(row.cells) for row in data[:BODY_ROWS]), default=0)
+        first = data[0].line if data else 0
+        return Header(None, [""] * width, [row for row in texts if row.line < first], [], data[:BODY_ROWS])
+    later = [row for row in head if row.line > best.line]
+    below = list(takewhile(lambda row: row.line not in data_lines, later))
+    body = [row for row in data if row.line > best.line] or [row for row in data if _is_full(row, best)]
+    above = [
+        row for row in head if row.line < best.line and not (row.line in data_lines and _is_full(row, best))
+    ]
+    return Header(best.line, [cell.strip() for cell in best.cells], above, below[:10], body[:BODY_ROWS])
+
+
+def _is_full(row: Row, names: Row) -> bool:
+    return len(row.cells) == len(names.cells) and sum(map(is_number, row.cells)) >= len(row.cells) // 2
+
+
+def _is_data(row: Row, keys: set[str]) -> bool:
+    if any(is_stamp(cell) for cell in row.cells):
+        return True
+    if not any(map(is_number, row.cells)):
+        return False
+    # Meter numbers may serve as names.
+    return not TIME_WORD.search(key(row.cells[0])) and (
+        any(_EPOCH.fullmatch(cell) for cell in row.cells)
+        or not any(key(cell) in keys and not is_number(cell) for cell in row.cells)
+    )
+
+
+def _best_names(texts: list[Row], data: list[Row], keys: set[str]) -> Row | None:
+    widths = sorted(sum(bool(cell.strip()) for cell in row.cells) for row in data)
+    width = widths[len(widths) // 2] if widths else 0
+    first_of_kind = {tuple(row.cells): row for row in reversed(texts) if len(row.cells) >= max(2, width // 2)}
+
+    def merit(row: Row) -> tuple[bool, bool, int, int]:
+        names = {key(cell) for cell in row.cells if cell.strip() and not unit_named(cell)}
+        is_wanted = bool(keys & (names | {bare_key(cell) for cell in row.cells}))
+        has_time = any(TIME_WORD.search(name) for name in names)
+        return is_wanted and len(row.cells) >= width, is_wanted and has_time, len(names) + has_time, -row.line
+
+    return max(first_of_kind.values(), key=merit, default=None)

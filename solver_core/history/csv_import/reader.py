@@ -1,0 +1,133 @@
+"""Reading a whole CSV file: bytes, lines, layout, stamps, then each series."""
+
+from collections.abc import Callable
+from datetime import tzinfo
+
+import numpy as np
+
+from solver_core.arrays import Array
+from solver_core.errors import InputError
+from solver_core.history.csv_import.decoding import decoded_lines
+from solver_core.history.csv_import.documents import CsvOptions, CsvReading, CsvReport, DecimalMark
+from solver_core.history.csv_import.findings import Findings, quoted
+from solver_core.history.csv_import.header import find_header
+from solver_core.history.csv_import.instants import account_for_skipped_hour, instants, warn_of_single_pass
+from solver_core.history.csv_import.layout import Layout, find_layout, wanted_names
+from solver_core.history.csv_import.numbers import Numbers, is_number, only_mark, read_numbers
+from solver_core.history.csv_import.rows import find_delimiter, head_rows
+from solver_core.history.csv_import.series import StampedRows
+from solver_core.history.csv_import.table import Table, account_for_unstamped, filtered, read_table
+from solver_core.history.csv_import.times import Stamps, marks_end, read_stamps
+from solver_core.history.csv_import.zones import file_zone
+from solver_core.site.site import Site
+
+NO_OPTIONS = CsvOptions()
+ROWS_SHARE, STAMPS_SHARE = 0.3, 0.3
+
+
+def read_csv(
+    content: bytes,
+    site: Site,
+    options: CsvOptions = NO_OPTIONS,
+    progress: Callable[[float], None] | None = None,
+) -> CsvReading:
+    """The samples of the site's series in a file, or an `InputError` with the cause and the mend.
+
+    `progress` is called now and then with the share of the work done, and last with 1.
+    """
+    advance = progress or (lambda share: None)
+    findings = Findings(options.skip_unreadable)
+    names = list(wanted_names(site, options).values())
+    text, encoding = decoded_lines(content, options.encoding, names)
+    delimiter = find_delimiter(text, options.delimiter)
+    layout = find_layout(find_header(head_rows(text, delimiter), names), site, options)
+    zone = file_zone(layout, options.timezone) or site.zone
+    table = read_table(text, delimiter, layout, findings, lambda share: advance(ROWS_SHARE * share))
+    table, stamps = _stamped(table, layout, options, findings)
+    table, times = _in_utc(table, stamps, layout, zone, options, findings)
+    advance(ROWS_SHARE + STAMPS_SHARE)
+    numbers = {}
+    for series, position in layout.series.items():
+        numbers[series] = read_numbers(table.columns[position])
+        advance(1 - (1 - ROWS_SHARE - STAMPS_SHARE) * (1 - len(numbers) / (len(layout.series) + 1)))
+    decimal = options.decimal or _decimal_mark(numbers, layout)
+    rows = StampedRows(site, options, layout, table, times, decimal, findings)
+    read = {series: found for series in numbers if (found := rows.read_series(series, numbers[series]))}
+    _account_for_absent(rows, set(read))
+    header, used = layout.header, set(layout.positions)
+    report = CsvReport(
+        encoding=encoding,
+        delimiter=delimiter,
+        decimal=decimal or "point",
+        header_line=header.line,
+        time_columns=[header.label(position) for position in layout.time],
+        time_format=stamps.spelling,
+        timezone=str(zone) if (stamps.zones == "").any() else None,
+        stamps="end" if marks_end(layout, options) else "start",
+        rows_read=len(times),
+        series={series: summary for series, (_, summary) in read.items()},
+        skipped=findings.skipped,
+        ignored_columns=[header.label(at) for at, name in enumerate(header.names) if name and at not in used],
+        warnings=findings.warnings,
+    )
+    advance(1.0)
+    return CsvReading({series: samples for series, (samples, _) in read.items()}, report)
+
+
+def _stamped(table: Table, layout: Layout, options: CsvOptions, findings: Findings) -> tuple[Table, Stamps]:
+    """The wanted rows that have a stamp."""
+    _check_has_rows(table)
+    stamps = read_stamps(table, layout, options, findings)
+    has_stamp = ~np.isnan(stamps.wall)
+    account_for_unstamped(table, has_stamp, layout, findings)
+    _check_has_rows(table.only(has_stamp))
+    wanted = filtered(table.only(has_stamp), layout, findings)
+    kept = np.isin(table.lines, wanted.lines)
+    return wanted, stamps._replace(wall=stamps.wall[kept], zones=stamps.zones[kept])
+
+
+def _in_utc(
+    table: Table, stamps: Stamps, layout: Layout, zone: tzinfo, options: CsvOptions, findings: Findings
+) -> tuple[Table, Array]:
+    times = instants(stamps.wall, stamps.zones, table.lines, zone, marks_end(layout, options))
+    skipped, is_local = np.isnan(times), stamps.zones == ""
+    has_value = np.zeros(len(times), dtype=bool)
+    for position in layout.series.values():
+        numbers = read_numbers(table.columns[position][skipped])
+        has_value[skipped] |= numbers.is_number[numbers.cells.of_row]
+    account_for_skipped_hour(stamps.wall, skipped, has_value, table.lines, zone, findings)
+    warn_of_single_pass(stamps.wall[is_local], times[is_local], zone, findings)
+    _check_has_rows(table.only(~skipped))
+    return table.only(~skipped), times[~skipped]
+
+
+def _check_has_rows(table: Table) -> None:
+    if not len(table.lines):
+        raise InputError(
+            "time_column", "No row has a stamp that can be read. Check time_column and delimiter."
+        )
+
+
+def _decimal_mark(numbers: dict[str, Numbers], layout: Layout) -> DecimalMark | None:
+    """The mark that the series show or, if they show none, the other columns."""
+    if any(column.marks for column in numbers.values()):
+        return only_mark(numbers.values())
+    cells = (cell for row in layout.header.body for at, cell in enumerate(row.cells) if at not in layout.time)
+    # Several marks in a cell may as well be an address or a version.
+    return only_mark([read_numbers([cell for cell in cells if is_number(cell) and cell.count(".") < 2])])
+
+
+def _account_for_absent(rows: StampedRows, read: set[str]) -> None:
+    layout = rows.layout
+    for series in rows.site.series:
+        if series not in layout.series:
+            rows.findings.warn("series_absent", f"No column is named {series}. If one holds it, set column.")
+        elif series not in read:
+            position = layout.series[series]
+            cause = (
+                f"{quoted(layout.header.label(position))} holds no number; "
+                f"line {rows.table.lines[0]} has {quoted(rows.table.columns[position][0])}."
+            )
+            if not read:
+                raise InputError("column", f"{cause} Choose another column for {series} with column.")
+            rows.findings.warn("series_empty", cause)

@@ -1,0 +1,141 @@
+"""From one column of stamped rows to the samples of a series."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import numpy as np
+
+from solver_core.arrays import Array
+from solver_core.errors import InputError
+from solver_core.history.csv_import import conversion
+from solver_core.history.csv_import.documents import CsvOptions, DecimalMark, SeriesReport
+from solver_core.history.csv_import.findings import Findings, listed, quoted
+from solver_core.history.csv_import.layout import Layout
+from solver_core.history.csv_import.numbers import (
+    Cells,
+    Numbers,
+    check_mark,
+    distinct,
+    only_mark,
+    report_missing,
+    values_of,
+)
+from solver_core.history.csv_import.repeats import one_value_a_stamp
+from solver_core.history.csv_import.table import Table
+from solver_core.history.csv_import.times import marks_end
+from solver_core.history.csv_import.units import unit_named
+from solver_core.history.documents import Samples
+from solver_core.site.site import Site
+
+
+@dataclass(frozen=True)
+class StampedRows:
+    """A file's rows of data, and all that reading a series from them needs."""
+
+    site: Site
+    options: CsvOptions
+    layout: Layout
+    table: Table
+    times: Array
+    decimal: DecimalMark | None
+    findings: Findings
+
+    def read_series(self, series: str, numbers: Numbers) -> tuple[Samples, SeriesReport] | None:
+        """None if the column holds no number."""
+        values = self._values(numbers)
+        is_empty = report_missing(series, numbers.cells, values, self.table.lines, self.findings)
+        if np.isnan(values).all():
+            return None
+        units = self._units(series, numbers)
+        # A mostly empty column is logged at a slower rate than the file's rows.
+        used = ~is_empty if is_empty.mean() > 0.4 else np.ones(len(values), dtype=bool)
+        table, repeats = self.table.only(used), self.options.repeats
+        try:
+            factors, is_energy = self._conversion(series, units, ~np.isnan(values))
+        except InputError as refusal:
+            raise self._with_repeats(refusal, series, Samples(self.times, values)) from None
+        rows = Samples(self.times[used], conversion.scaled(values, factors)[used])
+        samples = one_value_a_stamp(series, rows, table, self.layout, repeats, self.findings)
+        samples = self._as_means(series, samples, is_energy)
+        return samples, self._report(series, samples, units)
+
+    def _values(self, numbers: Numbers) -> Array:
+        if self.options.decimal:
+            check_mark(numbers, self.table.lines, self.options.decimal)
+        mark = self.options.decimal or (only_mark([numbers]) if numbers.marks else self.decimal)
+        return values_of(numbers, self.table.lines, mark, self.table.delimiter == ",")
+
+    def _units(self, series: str, numbers: Numbers) -> Cells:
+        """Each row's unit: behind its number, in a column of units, or in the header."""
+        stated = np.array(numbers.units, dtype=object)[numbers.cells.of_row]
+        if series in self.layout.units:
+            cells = distinct(self.table.columns[self.layout.units[series]])
+            in_column = np.array([unit_named(text) or "" for text in cells.texts], dtype=object)[cells.of_row]
+            stated = np.where(stated == "", in_column, stated)
+        units = distinct(stated)
+        own = [unit for unit in units.texts if unit]
+        default = self.layout.header.stated_unit(self.layout.series[series]) or (
+            own[0] if len(own) == 1 else ""
+        )
+        given = conversion.given_units(self.site, self.options).get(series)
+        # One given unit cannot be true of rows that state several.
+        return units._replace(
+            texts=[(given if len(own) < 2 else None) or unit or default for unit in units.texts]
+        )
+
+    def _conversion(self, series: str, units: Cells, has_value: np.ndarray) -> tuple[Array, bool]:
+        is_given = series in conversion.given_units(self.site, self.options)
+        label = quoted(self.layout.header.label(self.layout.series[series]))
+        factors, kinds = np.ones(len(units.texts)), set()
+        for index in np.unique(units.of_row[has_value]):
+            line = self.table.lines[has_value & (units.of_row == index)][0]
+            unit, place = units.texts[index] or None, f"From line {line}, {label}"
+            factors[index], is_energy = conversion.conversion(
+                self.site, series, unit, is_given, self.options, place
+            )
+            kinds.add(is_energy)
+        if len(kinds) > 1:
+            raise InputError(
+                "where", f"{label} mixes {listed(units.texts)}. Choose the rows of one with where."
+            )
+        if kinds == {True} or (factors != 1).any():
+            source = listed(units.texts) or "energy"
+            self.findings.warn(
+                "converted", f"{series} was converted from {source} to the unit that the site keeps."
+            )
+        return factors[units.of_row], kinds.pop()
+
+    def _with_repeats(self, refusal: InputError, series: str, rows: Samples) -> InputError:
+        """Meter exports often need both a choice of rows and a conversion; name both at once."""
+        try:
+            one_value_a_stamp(series, rows, self.table, self.layout, self.options.repeats, self.findings)
+        except InputError as other:
+            return InputError(other.field, f"{other.message} Also: {refusal.message}")
+        return refusal
+
+    def _as_means(self, series: str, samples: Samples, is_energy: bool) -> Samples:
+        step_s = 60.0 * self.site.step_minutes
+        if is_energy and self.options.energy == "counter":
+            return conversion.power_from_counter(series, samples, step_s, self.findings)
+        if marks_end(self.layout, self.options):
+            samples = conversion.stamped_at_start(samples, step_s)
+        if is_energy:
+            return conversion.power_from_intervals(series, samples, step_s)
+        if conversion.is_counting(samples.values):
+            self.findings.warn(
+                "may_be_counter",
+                f"{series} never falls. If it is a meter reading, import it with energy=counter.",
+            )
+        return samples
+
+    def _report(self, series: str, samples: Samples, units: Cells) -> SeriesReport:
+        position, missing = self.layout.series[series], int(np.isnan(samples.values).sum())
+        return SeriesReport(
+            column=self.layout.header.label(position),
+            position=position + 1,
+            unit=", ".join(dict.fromkeys(filter(None, units.texts))) or None,
+            count=len(samples.values) - missing,
+            missing=missing,
+            first=datetime.fromtimestamp(samples.times[0], UTC),
+            last=datetime.fromtimestamp(samples.times[-1], UTC),
+        )

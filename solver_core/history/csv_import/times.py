@@ -1,0 +1,110 @@
+"""From a table's time columns to what each row's stamp says."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from solver_core.arrays import Array
+from solver_core.errors import InputError
+from solver_core.history.csv_import.counted_times import DIGITS, SPREADSHEET, counted_seconds, counting_of
+from solver_core.history.csv_import.date_order import midnights
+from solver_core.history.csv_import.documents import CsvOptions
+from solver_core.history.csv_import.findings import Findings
+from solver_core.history.csv_import.layout import Layout, says_end
+from solver_core.history.csv_import.numbers import Cells, distinct
+from solver_core.history.csv_import.spellings import LONGEST_STAMP, Clock, read_clock, split_stamp, tidied
+from solver_core.history.csv_import.table import Table
+from solver_core.history.csv_import.zones import time_heading
+
+DAY_S = 86_400
+MOST_OFFSETS = 3
+
+
+class Stamps(NamedTuple):
+    wall: Array
+    """Each row's clock reading in seconds since 1970; NaN if it has none."""
+    zones: np.ndarray
+    """The offset or zone that each row states, or an empty text."""
+    spelling: str
+
+
+def read_stamps(table: Table, layout: Layout, options: CsvOptions, findings: Findings) -> Stamps:
+    first = table.columns[layout.time[0]]
+    counting = counting_of([row.cell(layout.time[0]) for row in layout.header.body])
+    if counting and counting != DIGITS and len(layout.time) <= 2:
+        wall = counted_seconds(first.tolist(), counting)
+        zones = np.full(len(wall), "" if counting == SPREADSHEET else "UTC", dtype=object)
+        if len(layout.time) == 2:
+            clock_s, zones = _read_clocks(_time_of_day(table, layout, options))
+            wall = wall // DAY_S * DAY_S + clock_s
+        spelling = counting.name
+    else:
+        dates, clocks = _dates_and_clocks(table, layout, options)
+        clock_s, zones = _read_clocks(clocks)
+        days, spelling = midnights(
+            dates, clock_s, table.lines, time_heading(layout), options.date_order, findings
+        )
+        wall = days + clock_s
+        if (clock_s == DAY_S).any() and not marks_end(layout, options) and not options.stamps:
+            findings.warn(
+                "stamps_may_mark_end", "Days end at 24:00. If stamps close their interval, set stamps to end."
+            )
+    if layout.zone is not None:
+        stated = np.array([cell.strip() for cell in table.columns[layout.zone]], dtype=object)
+        zones = np.where(zones == "", stated, zones)
+    return Stamps(wall, zones, spelling)
+
+
+def marks_end(layout: Layout, options: CsvOptions) -> bool:
+    if options.stamps:
+        return options.stamps == "end"
+    return any(says_end(layout.header.names[position]) for position in layout.time)
+
+
+def _dates_and_clocks(table: Table, layout: Layout, options: CsvOptions) -> tuple[Cells, Cells]:
+    columns = [table.columns[position] for position in layout.time]
+    if len(columns) == 1:
+        parts = [split_stamp(cell) for cell in columns[0]]
+        return distinct([day for day, _ in parts]), distinct([clock for _, clock in parts])
+    if len(columns) == 2:
+        dates = distinct(columns[0])
+        dates = dates._replace(texts=[split_stamp(text)[0] for text in dates.texts])
+    else:
+        dates = distinct(
+            ["-".join(part.strip() for part in parts)[:20] for parts in zip(*columns[:3], strict=True)]
+        )
+    return dates, _time_of_day(table, layout, options)
+
+
+def _time_of_day(table: Table, layout: Layout, options: CsvOptions) -> Cells:
+    """The texts of the time of day, where it has one or more columns of its own."""
+    columns = [table.columns[position] for position in layout.time[1 if len(layout.time) == 2 else 3 :]]
+    if len(columns) == 1:
+        cells = distinct(columns[0])
+    else:
+        rows = zip(*columns, strict=True) if columns else [("0", "0")] * len(table.lines)
+        cells = distinct([":".join(part.strip().zfill(2) for part in parts) for parts in rows])
+    # An empty cell is a missing time, not midnight.
+    texts = [re.split(" (?:-|–|to) ", tidied(text[:LONGEST_STAMP]))[0] or "?" for text in cells.texts]
+    numbers = [int(text) for text in texts if text.isdecimal()]
+    if 2 * len(numbers) <= len(texts):
+        return cells._replace(texts=texts)
+    if max(numbers) == 24 and min(numbers) == 1 and not options.stamps and not marks_end(layout, options):
+        raise InputError(
+            "stamps", "Hours run from 1 to 24. If each names the hour that ends then, set stamps to end."
+        )
+    digits = 2 if max(numbers) <= 24 else 4 if max(numbers) <= 2400 else 6
+    padded = [text.zfill(digits).ljust(6, "0") if text.isdecimal() else "" for text in texts]
+    return cells._replace(texts=[f"{text[:2]}:{text[2:4]}:{text[4:]}" for text in padded])
+
+
+def _read_clocks(clocks: Cells) -> tuple[Array, np.ndarray]:
+    texts = clocks.texts
+    # In 13:00-13:30, what looks like an offset is the end of a range. A real offset seldom changes.
+    if len({text[-5:] for text in texts if re.fullmatch(r"\d\d?:\d\d-\d\d?:\d\d", text)}) > MOST_OFFSETS:
+        texts = [text.partition("-")[0] for text in texts]
+    readings = [(read_clock(text) or Clock(np.nan, "")) if text else Clock(0.0, "") for text in texts]
+    seconds = np.array([reading.seconds for reading in readings], dtype=float)
+    zones = np.array([reading.zone for reading in readings], dtype=object)
+    return seconds[clocks.of_row], zones[clocks.of_row]

@@ -1,0 +1,91 @@
+"""The units that files state, and the one in which a site keeps a series."""
+
+import math
+import re
+from typing import Literal, NamedTuple
+
+from solver_core.site.site import Site
+from solver_core.site.units import Renewable
+
+
+class Measure(NamedTuple):
+    quantity: Literal["power", "energy", "speed", "per-unit power", "other"]
+    size: float = 1.0
+    """In W, Wh or m/s."""
+
+
+_PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9}
+_OTHER_UNITS = "V kV A Hz var kvar Mvar kvarh VA kVA MVA kVAh % °C °F ° deg W/m2 Wh/m2 kWh/m2 kW/m2 rpm mW"
+MEASURES = {
+    **{unit: Measure("other") for unit in _OTHER_UNITS.split()},
+    **{f"{prefix}W": Measure("power", size) for prefix, size in _PREFIXES.items()},
+    **{f"{prefix}Wh": Measure("energy", size) for prefix, size in _PREFIXES.items()},
+    "pu": Measure("per-unit power"),
+    "m/s": Measure("speed"),
+    "km/h": Measure("speed", 1 / 3.6),
+    "mph": Measure("speed", 0.44704),
+    "kn": Measure("speed", 1852 / 3600),
+}
+_ALIASES = {
+    "W": "watt watts wac wdc вт",
+    "kW": "kilowatt kilowatts kwac kwdc kwe квт",
+    "MW": "megawatt megawatts",
+    "kWh": "kwhr kwhrs kw-h kw·h квтч квт·ч",
+    "pu": "p.u.",
+    "m/s": "mps ms-1 ms^-1 m/sec meters/second м/с",
+    "km/h": "kmh kph km/hr",
+    "kn": "kt kts knot knots",
+    "V": "volt volts",
+    "A": "amp amps",
+    "W/m2": "w/m² w/m^2",
+}
+_BY_SPELLING = {unit.casefold(): unit for unit in MEASURES} | {
+    alias: unit for unit, aliases in _ALIASES.items() for alias in aliases.split()
+}
+_BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
+_SUFFIX = re.compile(r"(.*?[^\W_].*?)(?:[ _,/.-]+(?:in )?|(?<=[a-z])(?=[kMK]W))(m[/_]s|km[/_]h|[^ _,/.-]+)")
+_MEANS = {"avg", "average", "mean"}
+
+
+def unit_named(text: str) -> str | None:
+    """The usual name of a unit, as in a row or a column of units."""
+    bare = text.strip(" \t()[]{}").replace(" ", "").replace("_", "/")
+    return bare if bare in MEASURES else _BY_SPELLING.get(bare.casefold())
+
+
+def name_and_unit(header: str) -> tuple[str, str | None]:
+    """`Village (kW)` and `village_kw` give the name and `kW`. Words for "mean" are dropped too."""
+    name, unit = header.strip(), None
+    for bracket in _BRACKETS.finditer(name):
+        words = [word for word in re.split(r"[ ,;]+", bracket[1]) if word.casefold() not in _MEANS]
+        units = [named for word in ["".join(words), *words] if (named := unit_named(word))]
+        unit = unit or next(iter(units), None)
+        if not words or unit_named("".join(words)):
+            name = name.replace(bracket[0], " ").strip()
+    while suffix := _SUFFIX.fullmatch(name):
+        # A lone A or V is as likely to name a phase or a feeder.
+        named = None if unit or suffix[2].upper() in ("A", "V") else unit_named(suffix[2])
+        if not named and suffix[2].casefold() not in _MEANS:
+            break
+        name, unit = suffix[1], unit or named
+    return name, unit or _unit_within(name)
+
+
+def _unit_within(name: str) -> str | None:
+    """As in `kWh delivered`."""
+    units = (unit_named(word) for word in re.split(r"[ _.]+", name) if len(word) > 1)
+    return next((unit for unit in units if unit and MEASURES[unit].quantity in ("power", "energy")), None)
+
+
+def kept_unit(site: Site, series: str) -> str | None:
+    """The unit of a series' raw values, as the site's unit and `scale` imply it. None for any power."""
+    reader = next(unit for unit in site.measured_units if unit.series == series)
+    if isinstance(reader, Renewable) and reader.wind_curve:
+        speeds = (unit for unit, measure in MEASURES.items() if measure.quantity == "speed")
+        return next((unit for unit in speeds if abs(MEASURES[unit].size / reader.scale - 1) < 0.01), "m/s")
+    if site.power_unit == "pu":
+        return "pu" if reader.scale == 1 else None
+    # A scale near 1000 or 0.001 changes the unit. One such as 1.2 or 50 resizes the plant.
+    thousands = math.log(reader.scale, 1000)
+    size = MEASURES[site.power_unit].size * 1000.0 ** math.trunc(thousands + math.copysign(0.2, thousands))
+    return next((f"{prefix}W" for prefix, watts in _PREFIXES.items() if math.isclose(watts, size)), None)
