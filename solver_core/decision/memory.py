@@ -6,6 +6,7 @@ from solver_core.decision.outcome import Setpoint
 from solver_core.schema import Notice, Schema
 from solver_core.site.site import Site
 from solver_core.site.state import GeneratorState, PlantState
+from solver_core.site.units import Generator
 
 
 class Previous(Schema):
@@ -21,30 +22,43 @@ def recall_switching(
     site: Site, state: PlantState, start: datetime, previous: Previous | None
 ) -> tuple[PlantState, list[Notice]]:
     """Fill in each missing `minutes_in_state`, and warn of generators that ignored their last command."""
-    if previous is None:
-        return state, []
-    elapsed = (start - previous.start) / timedelta(minutes=1)
-    generators, warnings = dict(state.generators), []
-    for name, measured in state.generators.items():
-        before, command = previous.generators.get(name), previous.setpoints.get(name)
-        if before is None or command is None or not measured.available:
-            continue
-        followed = command.on == measured.on
-        if measured.minutes_in_state is None:
-            minutes = _minutes_in_state(measured, before, followed, elapsed)
-            generators[name] = measured.model_copy(update={"minutes_in_state": minutes})
-        if not followed and 0 < elapsed <= site.step_minutes:
-            told, found = ("on", "off") if command.on else ("off", "on")
-            message = f"{name} was told to be {told} in the last step, but is {found}."
-            warnings.append(Notice(code="command_not_followed", message=message))
+    elapsed = (start - previous.start) / timedelta(minutes=1) if previous else 0.0
+    generators, warnings = {}, []
+    for generator in site.generators:
+        name, measured = generator.id, state.generators[generator.id]
+        before = previous.generators.get(name) if previous else None
+        command = previous.setpoints.get(name) if previous else None
+        if before is not None and command is not None:
+            measured = _recalled(measured, before, bool(command.on), elapsed)
+            if measured.available and measured.on != command.on and 0 < elapsed <= site.step_minutes:
+                told, found = ("on", "off") if command.on else ("off", "on")
+                message = f"{name} was told to be {told} in the last step, but is {found}."
+                warnings.append(Notice(code="command_not_followed", message=message))
+        if _is_taken_out_early(generator, measured):
+            message = f"{name} is unavailable, so it stops within its minimum up time."
+            warnings.append(Notice(code="minimum_time_overridden", message=message))
+        generators[name] = measured if measured.available else state.generators[name]
     return state.model_copy(update={"generators": generators}), warnings
 
 
-def _minutes_in_state(
-    measured: GeneratorState, before: GeneratorState, followed: bool, elapsed: float
-) -> float | None:
-    was_on = bool(before.on) and before.available
-    if was_on == measured.on:
-        return None if before.minutes_in_state is None else before.minutes_in_state + elapsed
-    # A switch that nobody commanded may have happened just now.
-    return elapsed if followed else 0.0
+def _recalled(
+    measured: GeneratorState, before: GeneratorState, told_on: bool, elapsed: float
+) -> GeneratorState:
+    if measured.minutes_in_state is not None:
+        return measured
+    on = told_on if measured.on is None else measured.on
+    if not before.available and not on:
+        minutes = None
+    elif on == (bool(before.on) and before.available):
+        minutes = None if before.minutes_in_state is None else before.minutes_in_state + elapsed
+    else:
+        # A switch that nobody commanded may have happened just now.
+        minutes = elapsed if on == told_on else 0.0
+    return measured.model_copy(update={"on": on, "minutes_in_state": minutes})
+
+
+def _is_taken_out_early(generator: Generator, state: GeneratorState) -> bool:
+    minutes = state.minutes_in_state
+    return (
+        not state.available and bool(state.on) and minutes is not None and minutes < generator.min_up_minutes
+    )

@@ -1,11 +1,15 @@
 """All that one decision depends on, gathered and checked before any work is spent on it."""
 
 import hashlib
+from collections.abc import Mapping
 from datetime import datetime, timedelta
 
+from solver_core.arrays import Array
 from solver_core.decision.memory import Previous, recall_switching
 from solver_core.decision.poll import Poll
-from solver_core.history.documents import StepHistory
+from solver_core.history.documents import Samples, StepHistory
+from solver_core.history.needs import require_history
+from solver_core.history.window import history_before
 from solver_core.schema import Notice, Schema
 from solver_core.site.clock import in_utc, local_label, planned_step, step_length
 from solver_core.site.control import Control
@@ -35,13 +39,18 @@ class Situation(Schema):
 def situate(
     site: Site,
     poll: Poll,
-    history: StepHistory,
+    samples: Mapping[str, Samples],
     *,
     now: datetime,
     site_id: str = "",
     previous: Previous | None = None,
+    caps: Mapping[str, Array] | None = None,
 ) -> Situation:
-    """Check a poll against its site. `history` must end at `planned_step(site, poll.time, now)`."""
+    """Check a poll against its site.
+
+    `samples` are all that is known of each series, the poll's own history included. `caps` are as in
+    `StepHistory`, over `history_steps(site)` steps.
+    """
     start = planned_step(site, poll.time, now)
     control = resolve_control(site, poll.control, site_id, start)
     if poll.forecast is None or poll.forecast.tree is None:
@@ -49,8 +58,11 @@ def situate(
     if poll.forecast is not None:
         check_given_forecast(site, control, poll.forecast)
     warnings = check_state(site, poll.state)
+    history, history_warnings = history_before(site, samples, start, caps)
+    require_history(site, history, poll.forecast)
     state, switching_warnings = recall_switching(site, poll.state, start, previous)
-    warnings += switching_warnings + _clock_warnings(site, in_utc(site, poll.time or now, now), start, now)
+    warnings += switching_warnings + history_warnings
+    warnings += _clock_warnings(site, in_utc(site, poll.time or now, now), start, now)
     return Situation(
         site=site,
         control=control,

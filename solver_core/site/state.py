@@ -8,6 +8,7 @@ from pydantic import Field
 from solver_core.errors import InputError
 from solver_core.limits import MAX_LINES, MAX_UNITS_OF_A_KIND
 from solver_core.schema import Flag, Identifier, NonNegative, NonPositive, Notice, Number, Schema
+from solver_core.site.network import island_of_each_bus
 from solver_core.site.site import Site
 from solver_core.site.units import Generator, Line, Storage, Unit
 
@@ -81,7 +82,7 @@ def check_state(site: Site, state: PlantState) -> list[Notice]:
         notices += _check_charge(storage, state.storages[storage.id], site.power_unit)
     for generator in site.generators:
         notices += _check_switch(generator, state.generators[generator.id])
-    return notices
+    return notices + _check_lines(site, state)
 
 
 def _check_names(kind: str, units: Sequence[Unit | Line], entries: Mapping[str, UnitState]) -> None:
@@ -161,3 +162,21 @@ def _check_switch(generator: Generator, entry: GeneratorState) -> list[Notice]:
         )
         return [Notice(code="derated_below_minimum", message=message)]
     return []
+
+
+def _check_lines(site: Site, state: PlantState) -> list[Notice]:
+    out = [name for name, entry in state.lines.items() if not entry.available or entry.p_max == 0]
+    if not out:
+        return []
+    islands = island_of_each_bus(site.buses, [line for line in site.lines if line.id not in out])
+    parts: dict[int, list[str]] = {}
+    for unit in site.units:
+        parts.setdefault(islands[site.buses.index(unit.bus or "")], []).append(unit.id)
+    if len(parts) == 1:
+        return []
+    message = (
+        f"With {', '.join(out)} out of service, the grid is split into "
+        f"{' and '.join('(' + ', '.join(part) + ')' for part in parts.values())}. "
+        "Each part is planned to balance by itself; one without a grid-forming unit is dead."
+    )
+    return [Notice(code="grid_split", message=message)]

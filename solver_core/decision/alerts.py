@@ -1,0 +1,81 @@
+"""Tells gateways and operators what gives in a plan, when, and how likely."""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+import numpy as np
+
+from solver_core.arrays import Array
+from solver_core.decision.outcome import Shortfall
+from solver_core.optimisation.solution import Solution, target_gap
+from solver_core.plan.check import Limit
+from solver_core.plan.problem import Problem
+from solver_core.schema import Notice
+from solver_core.site.clock import local_label, step_length
+
+
+def shed_now(solution: Solution) -> dict[str, float]:
+    """What is shed in the likeliest outcome of the first step."""
+    if Limit.SHED not in solution.breaches:
+        return {}
+    problem, shed = solution.plan.problem, solution.breaches[Limit.SHED]
+    likeliest = max(problem.tree.children[0], key=lambda c: (problem.tree.probability[c], shed[c].sum()))
+    loads = problem.plant.site.loads
+    return {load.id: power for load, power in zip(loads, shed[likeliest].tolist(), strict=True) if power}
+
+
+def first_shortfall(solution: Solution, start: datetime) -> Shortfall | None:
+    if Limit.SHED not in solution.breaches:
+        return None
+    return _first(solution.plan.problem, solution.breaches[Limit.SHED].sum(axis=1), start)
+
+
+def plan_warnings(solution: Solution, start: datetime) -> list[Notice]:
+    return [Notice(code=code, message=message) for code, message in _plan_warnings(solution, start)]
+
+
+def _plan_warnings(solution: Solution, start: datetime) -> Iterator[tuple[str, str]]:
+    problem, found = solution.plan.problem, solution.breaches
+    site = problem.plant.site
+
+    def when(excess: Array) -> str:
+        first = _first(problem, excess, start)
+        return f"first at {local_label(site, first.time)}, with probability {100 * first.probability:.3g} %"
+
+    def how_much(excess: Array) -> str:
+        return f"up to {excess.max():.4g} {site.power_unit}"
+
+    def affected(limit: Limit, units: list) -> list[tuple[str, Array]]:
+        columns = zip(units, found[limit].T, strict=True) if limit in found else ()
+        return [(unit.id, excess) for unit, excess in columns if excess.any()]
+
+    for name, shed in affected(Limit.SHED, site.loads):
+        yield "load_shed", f"{name}: {how_much(shed)} cannot be served, {when(shed)}."
+    for name, surplus in affected(Limit.SURPLUS, site.generators):
+        yield "surplus", f"{name}: a surplus of {how_much(surplus)} has nowhere to go, {when(surplus)}."
+    if Limit.RESERVE in found:
+        lacking = found[Limit.RESERVE].sum(axis=1)
+        yield "reserve_shortfall", f"The spinning reserve lacks {how_much(lacking)}, {when(lacking)}."
+    for name, cut in affected(Limit.MINIMUM_TIME, site.generators):
+        yield (
+            "minimum_time_overridden",
+            f"{name}: a minimum time is cut short to keep the lights on or to obey must_run, {when(cut)}.",
+        )
+    if not solution.unavoidable:
+        yield (
+            "harm_not_proven_least",
+            "Time ran out before it was proven that no plan gives way less than this one.",
+        )
+    if solution.gap > target_gap(problem):
+        yield (
+            "gap_not_closed",
+            f"The search stopped with this plan at most {100 * solution.gap:.3g} % above the best.",
+        )
+
+
+def _first(problem: Problem, excess: Array, start: datetime) -> Shortfall:
+    tree = problem.tree
+    stage = int(tree.stage[excess > 0].min())
+    probability = float(tree.probability[(tree.stage == stage) & (excess > 0)].sum())
+    time = start + (stage - 1) * step_length(problem.plant.site)
+    return Shortfall(time=time, probability=float(np.clip(round(probability, 12), 0.0, 1.0)))

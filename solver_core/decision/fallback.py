@@ -1,0 +1,167 @@
+"""Setpoints for when the optimiser gives nothing. This is quick, and needs no solver."""
+
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+import numpy as np
+
+from solver_core.decision.outcome import Outcome, PlanNode, Setpoint, Shortfall
+from solver_core.decision.situation import Situation
+from solver_core.rules.load_following import SAFE, follow_load
+from solver_core.rules.persistence import next_step_prospects
+from solver_core.rules.step import Command, Prospects, Standing, danger, generator_range
+from solver_core.schema import Notice
+from solver_core.site import physics
+from solver_core.site.clock import local_label, step_length
+from solver_core.site.plant import Plant
+
+PLAN_STAYS_RECENT = timedelta(hours=2)
+WORST_ENERGY_MISFIT = 0.15  # of the capacity
+
+
+class PastPlan(NamedTuple):
+    """The last plan made for this version of the site. Only nodes at the present stage are needed."""
+
+    start: datetime
+    nodes: Iterable[PlanNode]
+
+
+def fall_back(situation: Situation, reason: str, last: PastPlan | None = None) -> Outcome:
+    """The best-fitting branch of the last plan if that is recent and still safe, else the safe rule.
+
+    `reason` completes the sentence "The optimiser gave no plan: …".
+    """
+    site, start = situation.site, situation.start
+    plant = Plant.of(site, situation.state)
+    standing, prospects = (
+        Standing.of(plant),
+        next_step_prospects(plant, situation.history, situation.forecast),
+    )
+    cause = f"The optimiser gave no plan: {reason}."
+
+    command, why_not = _from_last_plan(plant, standing, prospects, start, last)
+    if command is not None and last is not None:
+        source = f"{cause} These setpoints are from the plan of {local_label(site, last.start)}."
+        warnings = [Notice(code="fallback_last_plan", message=source)]
+    else:
+        command = follow_load(plant, standing, prospects)
+        source = f"{cause} These setpoints are from the load-following rule, because {why_not}."
+        warnings = [
+            Notice(code="fallback_rule", message=source),
+            *_rule_warnings(plant, standing, prospects, command),
+        ]
+    shed = {
+        load.id: power for load, power in zip(site.loads, command.shed[0].tolist(), strict=True) if power > 0
+    }
+    return Outcome(
+        valid_from=start,
+        valid_until=start + step_length(site),
+        status="fallback",
+        shed_now=shed,
+        first_shortfall=Shortfall(time=start, probability=_chance_of_shedding(prospects)) if shed else None,
+        setpoints=_setpoints(plant, command),
+        warnings=[*warnings, *situation.warnings],
+    )
+
+
+def _from_last_plan(
+    plant: Plant, standing: Standing, prospects: Prospects, start: datetime, last: PastPlan | None
+) -> tuple[Command | None, str]:
+    """The command, or the reason why there is none."""
+    if last is None or not timedelta(0) <= start - last.start <= max(
+        PLAN_STAYS_RECENT, step_length(plant.site)
+    ):
+        return None, "there is no recent plan"
+    stage = (start - last.start) / step_length(plant.site)
+    nodes = [node for node in last.nodes if node.stage == stage and _is_whole(plant, node)]
+    if not nodes:
+        return None, "the last plan does not reach this step"
+    node = min(nodes, key=lambda node: _energy_misfit(plant, node) + _other_misfit(plant, prospects, node))
+    if _energy_misfit(plant, node) > WORST_ENERGY_MISFIT:
+        return None, "no branch of the last plan fits the measured charge"
+    setpoints = [(node.setpoints or {})[unit.id] for unit in plant.dispatched]
+    commitment = np.array([[float(bool(setpoint.on)) for setpoint in setpoints[plant.columns.generators]]])
+    power = np.array([[setpoint.power for setpoint in setpoints]])
+    power[:, plant.columns.renewables] = np.minimum(power, plant.p_max)[:, plant.columns.renewables]
+    command = Command(power, commitment, np.zeros((1, len(plant.site.loads))))
+    if not _is_safe(plant, standing, prospects, command):
+        return None, "the last plan is no longer safe"
+    return command, ""
+
+
+def _is_whole(plant: Plant, node: PlanNode) -> bool:
+    setpoints = node.setpoints or {}
+    return set(setpoints) == {unit.id for unit in plant.dispatched} and all(
+        setpoint.commitment in (None, 0, 1) for setpoint in setpoints.values()
+    )
+
+
+def _energy_misfit(plant: Plant, node: PlanNode) -> float:
+    planned = np.array([node.energy[storage.id] for storage in plant.site.storages])
+    in_use = plant.p_max[plant.columns.storages] > 0
+    return float(np.max(np.abs(planned - plant.initial_energy) / plant.capacity * in_use, initial=0.0))
+
+
+def _other_misfit(plant: Plant, prospects: Prospects, node: PlanNode) -> float:
+    """How far the branch's load, weather and running generators are from what is now expected or seen."""
+    if node.values is None or node.power is None:
+        return 0.0
+    likely = np.concatenate([prospects.available[0], prospects.load[0]], axis=1)[
+        prospects.probability[0].argmax()
+    ]
+    planned = np.array([node.values[unit.id] for unit in plant.site.measured_units])
+    ran = np.array([node.power[generator.id] > 0 for generator in plant.site.generators], dtype=bool)
+    return float(np.abs(planned - likely).sum() / (plant.p_max.sum() or 1.0) + np.sum(ran != plant.was_on))
+
+
+def _is_safe(plant: Plant, standing: Standing, prospects: Prospects, command: Command) -> bool:
+    on, tolerance = physics.switched_on(plant, command.commitment), 1e3 * SAFE * plant.p_max.max()
+    within_limits = (on * plant.p_min <= command.setpoint) & (command.setpoint <= on * plant.p_max)
+    may_not_start = (standing.held & ~standing.was_on) | (generator_range(plant, standing)[1] == 0)
+    return bool(
+        within_limits.all()
+        and not (may_not_start & (command.commitment > 0)).any()
+        and danger(plant, standing, prospects, command)[0] <= tolerance
+    )
+
+
+def _rule_warnings(plant: Plant, standing: Standing, prospects: Prospects, command: Command) -> list[Notice]:
+    site = plant.site
+    warnings = [
+        Notice(
+            code="load_shed",
+            message=f"{load.id}: {power:.4g} {site.power_unit} cannot be served in this step.",
+        )
+        for load, power in zip(site.loads, command.shed[0], strict=True)
+        if power > 0
+    ]
+    warnings += [
+        Notice(code="minimum_time_overridden", message=f"{generator.id} starts within its minimum down time.")
+        for generator, early in zip(
+            site.generators, (standing.held & ~standing.was_on)[0] * command.commitment[0], strict=True
+        )
+        if early
+    ]
+    excess = danger(plant, standing, prospects, command)[0]
+    if excess > 1e3 * SAFE * plant.p_max.max():
+        message = f"These setpoints may break limits by {excess:.3g} {site.power_unit}. Watch the plant."
+        warnings.append(Notice(code="fallback_at_risk", message=message))
+    return warnings
+
+
+def _chance_of_shedding(prospects: Prospects) -> float:
+    """The rule sheds for the likeliest outcome, so every outcome that is as scarce falls short too."""
+    probability, net_load = (
+        prospects.probability[0],
+        prospects.load[0].sum(axis=1) - prospects.available[0].sum(axis=1),
+    )
+    return min(1.0, round(float(probability[net_load >= net_load[probability.argmax()]].sum()), 12))
+
+
+def _setpoints(plant: Plant, command: Command) -> dict[str, Setpoint]:
+    switches = dict(enumerate((command.commitment[0] > 0).tolist()))
+    return {
+        unit.id: Setpoint(on=switches.get(column), power=command.setpoint[0, column] + 0.0)
+        for column, unit in enumerate(plant.dispatched)
+    }

@@ -1,0 +1,79 @@
+"""A plan as it is answered."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from solver_core.arrays import Array
+from solver_core.decision.outcome import PlanDocument
+from solver_core.optimisation.solution import Solution
+from solver_core.plan.check import Limit
+from solver_core.plan.plan import Plan, without_noise
+from solver_core.site.clock import step_starts
+from solver_core.site.units import Line, Unit
+
+SHOWN_DIGITS = 12
+
+
+def plan_document(solution: Solution, start: datetime) -> PlanDocument:
+    plan, problem = solution.plan, solution.plan.problem
+    tree, site = problem.tree, problem.plant.site
+    times = step_starts(site, start, tree.horizon)
+    flow = np.zeros((len(tree), len(site.lines)))
+    flow[:, [line.p_max > 0 for line in site.lines]] = plan.line_flow
+
+    def shown(units: Sequence[Unit | Line], table: Array) -> list[dict[str, float]]:
+        return _by_id(units, without_noise(problem, table, SHOWN_DIGITS))
+
+    of_every_node: dict[str, list] = {
+        "id": list(range(len(tree))),
+        "parent": [None, *tree.parent[1:].tolist()],
+        "stage": tree.stage.tolist(),
+        "probability": tree.probability.tolist(),
+        "risk_probability": plan.risk.probability.tolist(),
+        "energy": shown(site.storages, plan.energy),
+        "setpoints": _setpoints(plan),
+    }
+    of_its_step: dict[str, list] = {
+        "time": [times[stage - 1] for stage in tree.stage.tolist()],
+        "values": _by_id(site.measured_units, tree.values),
+        "power": shown(problem.plant.dispatched, plan.power),
+        "line_flow": shown(site.lines, flow),
+        "cost": plan.cost.tolist(),
+        **_what_gives(solution),
+    }
+    fields = of_every_node | of_its_step
+    nodes = [dict(zip(fields, row, strict=True)) for row in zip(*fields.values(), strict=True)]
+    nodes[0] = {name: nodes[0][name] for name in of_every_node}
+    return PlanDocument.model_validate({"nodes": nodes})
+
+
+def _by_id(units: Sequence[Unit | Line], table: Array) -> list[dict[str, float]]:
+    names = [unit.id for unit in units]
+    return [dict(zip(names, row, strict=True)) for row in table.tolist()]
+
+
+def _setpoints(plan: Plan) -> list[dict[str, Any] | None]:
+    problem, names = plan.problem, [unit.id for unit in plan.problem.plant.dispatched]
+    documents: list[dict[str, Any] | None] = []
+    for powers, commitments, decides, relaxed in zip(
+        plan.setpoint.tolist(), plan.commitment.tolist(), problem.decides, problem.relaxed, strict=True
+    ):
+        entries: list[dict[str, Any]] = [{"power": power} for power in powers]
+        for entry, commitment in zip(entries, commitments, strict=False):
+            entry.update(on=commitment > 0, commitment=commitment if relaxed else None)
+        documents.append(dict(zip(names, entries, strict=True)) if decides else None)
+    return documents
+
+
+def _what_gives(solution: Solution) -> dict[str, list]:
+    found, fields = solution.breaches, dict[str, list]()
+    if Limit.SHED in found:
+        rows = _by_id(solution.plan.problem.plant.site.loads, found[Limit.SHED])
+        fields["shed"] = [{name: power for name, power in row.items() if power} or None for row in rows]
+    for limit, name in ((Limit.SURPLUS, "surplus"), (Limit.RESERVE, "reserve_shortfall")):
+        if limit in found:
+            fields[name] = [total or None for total in found[limit].sum(axis=1).tolist()]
+    return fields

@@ -1,0 +1,34 @@
+"""A decision without the service, for notebooks and scripts."""
+
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from typing import Any
+
+from solver_core.decision.decide import decide
+from solver_core.decision.fallback import fall_back
+from solver_core.decision.outcome import Outcome
+from solver_core.decision.poll import Poll
+from solver_core.decision.situation import situate
+from solver_core.forecasting.arima import fit_arima
+from solver_core.forecasting.fits import fits_due
+from solver_core.history.stamps import samples_of
+from solver_core.optimisation.solve import NoPlanError
+from solver_core.site.clock import in_utc
+from solver_core.site.site import Site
+
+
+def solve(site: Site | Mapping[str, Any], poll: Poll | Mapping[str, Any]) -> Outcome:
+    """Answer one poll, whose `history` or `forecast` is all that is known. Both take the API's JSON too.
+
+    Bad input raises a `ValueError`: pydantic's `ValidationError`, or `InputError`. The solver runs in this
+    process, so the budget is kept only as well as HiGHS keeps it. Explicit ARIMA orders are fitted first.
+    """
+    site, poll = Site.model_validate(site), Poll.model_validate(poll)
+    now = in_utc(site, poll.time) if poll.time else datetime.now(UTC)
+    samples = samples_of(site, poll.history, near=now) if poll.history else {}
+    situation = situate(site, poll, samples, now=now)
+    fits = {unit: fit_arima(site, unit, situation.history) for unit in fits_due(site, situation.history)}
+    try:
+        return decide(situation, fits=fits)
+    except NoPlanError as error:
+        return fall_back(situation, str(error))

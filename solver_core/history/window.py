@@ -1,0 +1,41 @@
+"""From raw samples to the history that a decision receives."""
+
+from collections.abc import Mapping
+from datetime import datetime
+
+import numpy as np
+
+from solver_core.arrays import Array
+from solver_core.history.averaging import average_onto_steps
+from solver_core.history.cleaning import plausible
+from solver_core.history.documents import Samples, StepHistory
+from solver_core.history.needs import history_steps
+from solver_core.schema import Notice
+from solver_core.site.site import Site
+
+REPORTED_SECONDS = 24 * 3600
+
+
+def history_before(
+    site: Site, samples: Mapping[str, Samples], start: datetime, caps: Mapping[str, Array] | None = None
+) -> tuple[StepHistory, list[Notice]]:
+    """The steps that the forecaster reads, from samples stamped before `start`.
+
+    Error codes go before averaging, so that one bad minute does not spoil its step.
+    """
+    values, warnings = {}, []
+    for series in site.series:
+        if series not in samples:
+            continue
+        times, raw = (
+            side[: np.searchsorted(samples[series].times, start.timestamp())] for side in samples[series]
+        )
+        kept = plausible(site, series, raw)
+        values[series] = average_onto_steps(
+            Samples(times, kept), start, history_steps(site), site.step_minutes
+        )
+        dropped = raw[np.isnan(kept) & ~np.isnan(raw) & (times >= start.timestamp() - REPORTED_SECONDS)]
+        if len(dropped):
+            message = f"{series}: values such as {dropped[-1]:g} are treated as missing ({len(dropped)})."
+            warnings.append(Notice(code="history_sentinel", message=message))
+    return StepHistory(end=start, values=values, caps=dict(caps or {})), warnings

@@ -1,0 +1,71 @@
+"""From a point of the relaxation to one that the plant can follow, by settling switches in time order."""
+
+import numpy as np
+
+from solver_core.deadline import Deadline
+from solver_core.optimisation.highs import Point, Program
+from solver_core.optimisation.switches import Conflict, Switches
+
+
+def dive(
+    program: Program, switches: Switches, point: Point, patience: float, deadline: Deadline
+) -> Point | None:
+    """Fix switches until no conflict is left; None at a dead end. The fixings stay in `program`.
+
+    Each turn's conflicts all get their likeliest setting at once. If that costs more than `patience`,
+    they are settled one by one instead, each by trying its options.
+    """
+    while conflicts := _still_open(program, switches.conflicts(point.values)):
+        turn = min(conflict.turn for conflict in conflicts)
+        due = [conflict for conflict in conflicts if conflict.turn == turn]
+        _fix_earlier_commitments(program, switches, point, turn)
+        settled = (
+            _settle_together(program, due, point.objective + patience, deadline) if len(due) > 1 else None
+        )
+        settled = settled or _settle_in_turn(program, due, point, patience / len(due), deadline)
+        if settled is None:
+            return None
+        point = settled
+    return point
+
+
+def _still_open(program: Program, conflicts: list[Conflict]) -> list[Conflict]:
+    """Round-off can leave a conflict among switches that are already fixed. The plan check judges those."""
+    return [c for c in conflicts if (program.lower[c.columns] < program.upper[c.columns]).any()]
+
+
+def _fix_earlier_commitments(program: Program, switches: Switches, point: Point, turn: int) -> None:
+    columns = switches.commitments[switches.commitment_turns < turn]
+    columns = columns[program.lower[columns] < program.upper[columns]]
+    program.fix(columns, point.values[columns].round())
+
+
+def _settle_together(program: Program, due: list[Conflict], limit: float, deadline: Deadline) -> Point | None:
+    columns = np.concatenate([conflict.columns for conflict in due])
+    bounds = program.lower[columns], program.upper[columns]
+    program.fix(columns, np.concatenate([conflict.options[0] for conflict in due]))
+    point = program.solve(deadline)
+    if point is not None and point.objective <= limit:
+        return point
+    program.set_bounds(columns, *bounds)
+    return None
+
+
+def _settle_in_turn(
+    program: Program, due: list[Conflict], point: Point, patience: float, deadline: Deadline
+) -> Point | None:
+    for conflict in due:
+        tried = []
+        for option in conflict.options:
+            program.fix(conflict.columns, option)
+            unmoved = np.allclose(point.values[conflict.columns], option, rtol=0, atol=1e-9)
+            outcome = point if unmoved else program.solve(deadline)
+            if outcome is not None:
+                tried.append((outcome, option))
+                if outcome.objective <= point.objective + patience:
+                    break
+        if not tried:
+            return None
+        point, best = min(tried, key=lambda attempt: attempt[0].objective)
+        program.fix(conflict.columns, best)
+    return point

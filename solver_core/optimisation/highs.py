@@ -1,0 +1,133 @@
+"""The one module that knows HiGHS."""
+
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+from scipy.sparse import csr_array
+
+from solver_core.arrays import Array, Indices
+from solver_core.deadline import Deadline, OutOfTimeError
+from solver_core.optimisation.model.matrices import Matrices
+from solver_core.optimisation.model.statement import InfeasibleError
+
+_Status = highspy.HighsModelStatus
+_INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
+_OPTIONS = {"output_flag": False, "threads": 1}
+_LP_OPTIONS = {"primal_feasibility_tolerance": 1e-8}
+# The search brings its own starting plans; these heuristics only cost time on top.
+_MILP_OPTIONS = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_allow_restart": False,
+    "mip_feasibility_tolerance": 1e-7,
+    "mip_abs_gap": 1e-8,
+}
+
+
+class SolverError(Exception):
+    """HiGHS ended with neither an answer nor a proof that there is none."""
+
+
+class Point(NamedTuple):
+    values: Array
+    objective: float
+
+
+class MilpResult(NamedTuple):
+    point: Point | None
+    bound: float
+    finished: bool
+    """Whether the gap was reached, rather than a limit."""
+
+
+class Program:
+    """A linear programme that is changed and solved again, each time from the last basis."""
+
+    def __init__(self, matrices: Matrices) -> None:
+        self.lower, self.upper = matrices.lower.copy(), matrices.upper.copy()
+        self._every_column = np.arange(len(self.lower), dtype=np.int32)
+        self._highs = _solver(_LP_OPTIONS)
+        self._highs.addVars(len(self.lower), self.lower, self.upper)
+        self.add_rows(matrices.matrix.tocsr(), matrices.row_lower, matrices.row_upper)
+
+    def minimise(self, cost: Array) -> None:
+        self._highs.changeColsCost(len(cost), self._every_column, cost)
+
+    def set_bounds(self, columns: Indices, lower: Array, upper: Array) -> None:
+        self.lower[columns], self.upper[columns] = lower, upper
+        self._highs.changeColsBounds(
+            len(columns), columns.astype(np.int32), self.lower[columns], self.upper[columns]
+        )
+
+    def fix(self, columns: Indices, values: Array) -> None:
+        self.set_bounds(columns, values, values)
+
+    def add_rows(self, rows: csr_array, lower: Array, upper: Array) -> None:
+        starts, columns = rows.indptr[:-1].astype(np.int32), rows.indices.astype(np.int32)
+        status = self._highs.addRows(len(lower), lower, upper, rows.nnz, starts, columns, rows.data)
+        if status == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS refused the model, whose coefficients lie too far apart")
+
+    def solve(self, deadline: Deadline) -> Point | None:
+        """The optimum, or None if there is no feasible point."""
+        for _ in range(2):
+            deadline.check()
+            # The limit counts all runs on this object.
+            self._highs.setOptionValue("time_limit", self._highs.getRunTime() + deadline.remaining)
+            self._highs.run()
+            status = self._highs.getModelStatus()
+            if status == _Status.kOptimal:
+                return _point(self._highs)
+            if status in _INFEASIBLE:
+                return None
+            if status == _Status.kTimeLimit:
+                raise OutOfTimeError
+            # A basis that has gone bad is the usual cause.
+            self._highs.clearSolver()
+        raise SolverError(f"HiGHS ended with the status '{self._highs.modelStatusToString(status)}'")
+
+    def solve_milp(
+        self,
+        whole: Indices,
+        start: Array | None,
+        gap: float,
+        deadline: Deadline,
+        max_nodes: int | None = None,
+    ) -> MilpResult:
+        """Solve a copy in which the columns `whole` are integers. Raises `InfeasibleError` on a proof."""
+        deadline.check()
+        limits = {
+            "mip_rel_gap": gap,
+            "time_limit": deadline.remaining,
+            "mip_max_nodes": max_nodes or 2**31 - 1,
+        }
+        milp = _solver(_MILP_OPTIONS | limits)
+        milp.passModel(self._highs.getLp())
+        milp.changeColsIntegrality(len(whole), whole.astype(np.int32), np.ones(len(whole), dtype=np.uint8))
+        if start is not None:
+            milp.setSolution(len(start), self._every_column, start)
+        milp.run()
+        status, info = milp.getModelStatus(), milp.getInfo()
+        if status in _INFEASIBLE:
+            raise InfeasibleError
+        if status not in (_Status.kOptimal, _Status.kTimeLimit, _Status.kSolutionLimit):
+            raise SolverError(f"HiGHS ended with the status '{milp.modelStatusToString(status)}'")
+        found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+        finished = status == _Status.kOptimal
+        # Without integers HiGHS solves an LP, and leaves the MILP's bound unset.
+        bound = info.mip_dual_bound if len(whole) else info.objective_function_value if finished else -np.inf
+        return MilpResult(_point(milp) if found else None, bound, finished)
+
+
+def _solver(options: dict) -> highspy.Highs:
+    highs = highspy.Highs()
+    for name, value in (_OPTIONS | options).items():
+        highs.setOptionValue(name, value)
+    return highs
+
+
+def _point(highs: highspy.Highs) -> Point:
+    return Point(np.array(highs.getSolution().col_value), highs.getObjectiveValue())

@@ -1,0 +1,1 @@
+"""The problem in Pyomo, one constraint family to a function."""

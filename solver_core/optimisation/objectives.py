@@ -1,0 +1,69 @@
+"""What can be minimised, each as a cost for every column of the compiled model."""
+
+import numpy as np
+
+from solver_core.arrays import Array
+from solver_core.optimisation.model.matrices import Matrices
+
+# An all but impossible scenario still deserves a sensible plan, and must not vanish in solver tolerances.
+LEAST_WEIGHT = 1e-3
+TIDINESS = 1e-4
+LATENESS = 0.05
+
+
+def _weights(matrices: Matrices) -> Array:
+    return np.maximum(matrices.problem.tree.probability, LEAST_WEIGHT)
+
+
+def _earliness(matrices: Matrices) -> Array:
+    """For each node, from near 1 in the first step to 0 in the last."""
+    tree = matrices.problem.tree
+    return 1 - tree.stage / tree.horizon
+
+
+def _cost_of(matrices: Matrices, name: str, by_node: Array, by_unit: Array | None = None) -> Array:
+    family, cost = matrices.family(name), np.zeros(len(matrices.lower))
+    cost[family.column] = by_node[family.node] * (1.0 if by_unit is None else by_unit[family.unit])
+    return cost
+
+
+def risk(matrices: Matrices) -> Array:
+    return _cost_of(matrices, "risk", np.ones(1))
+
+
+def expected_cost(matrices: Matrices) -> Array:
+    """The expected cost, and a trace against waste that has no price.
+
+    Among equal plans, that picks the one that curtails, dumps and burns fuel least and latest.
+    """
+    plant, trace = matrices.problem.plant, TIDINESS * _weights(matrices) * (1 + _earliness(matrices))
+    waste = np.zeros(len(plant.dispatched))
+    waste[plant.columns.generators] = waste[plant.columns.dump_loads] = 1.0
+    waste[plant.columns.renewables] = -0.5
+    return (
+        _cost_of(matrices, "chain_cost", _weights(matrices))
+        + _cost_of(matrices, "power", trace, waste)
+        + _cost_of(matrices, "discharge", trace)
+        + _cost_of(matrices, "on", trace)
+    )
+
+
+def lost_power(matrices: Matrices) -> Array:
+    """Expected shedding, where an earlier step and a dearer load count a little more; then surplus."""
+    prices, rank = np.unique(
+        [load.shed_cost for load in matrices.problem.plant.site.loads], return_inverse=True
+    )
+    by_node = _weights(matrices) * (1 + LATENESS / len(prices) * _earliness(matrices))
+    return _cost_of(matrices, "shed", by_node, 1 + rank / len(prices)) + _cost_of(
+        matrices, "surplus", by_node / 2
+    )
+
+
+def minimum_time_cut(matrices: Matrices) -> Array:
+    return _cost_of(matrices, "cut_short", _weights(matrices) * (1 + LATENESS * _earliness(matrices)))
+
+
+def lost_margin(matrices: Matrices) -> Array:
+    """Expected missing reserve, and charge left outside its range."""
+    by_node = _weights(matrices) * (1 + LATENESS * _earliness(matrices))
+    return _cost_of(matrices, "reserve_lacking", by_node) + _cost_of(matrices, "out_of_range", by_node / 2)

@@ -1,0 +1,178 @@
+"""The search for the plan of least risk, and for the proof that it is."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from solver_core.arrays import Array
+from solver_core.deadline import Deadline, OutOfTimeError
+from solver_core.optimisation import objectives
+from solver_core.optimisation.dive import dive
+from solver_core.optimisation.highs import Point
+from solver_core.optimisation.model.statement import InfeasibleError
+from solver_core.optimisation.solution import NEGLIGIBLE_COST, relative_gap, target_gap
+from solver_core.optimisation.tangents import add_tangents
+from solver_core.optimisation.workspace import Workspace
+from solver_core.plan.check import breaches, is_physical
+from solver_core.plan.plan import Plan
+
+# With this share of expected cost beside the risk, branches that the risk ignores stay sensible.
+TIE_WEIGHT = 1e-3
+MOST_REFINEMENTS = 30
+MOST_MILP_ROUNDS = 12
+
+
+class Incumbent(NamedTuple):
+    plan: Plan
+    values: Array
+
+
+class RiskSearch:
+    """Keeps the best checked plan and the best proven bound, and brings them together."""
+
+    def __init__(self, workspace: Workspace, deadline: Deadline) -> None:
+        self.workspace, self.program, self.deadline = workspace, workspace.program, deadline
+        self.problem, self.gap = workspace.problem, target_gap(workspace.problem)
+        self.best: Incumbent | None = None
+        self.bound = 0.0
+        self._risk = objectives.risk(workspace.matrices)
+        self._expected = objectives.expected_cost(workspace.matrices)
+        self._blend = self._risk / TIE_WEIGHT + self._expected
+        self._precision = self.gap / 4
+        """Share of the risk by which the tangents may understate it."""
+        self._finishing_s = 0.0
+
+    @property
+    def is_closed(self) -> bool:
+        return self.best is not None and self._certifies(self.best.plan)
+
+    def begin(self) -> None:
+        """Bound the risk by the relaxation and dive for a plan. Raises `InfeasibleError` if there is none."""
+        started = time.monotonic()
+        self.workspace.release()
+        relaxed = self._refined(self._blend)
+        self.program.minimise(self._risk)
+        pure = relaxed and self.program.solve(self.deadline)
+        if relaxed is None or pure is None:
+            raise InfeasibleError
+        self._raise_bound(pure.objective)
+        self.offer(self._dived(self._blend, patience=self.gap / TIE_WEIGHT, point=relaxed))
+        self._finishing_s = time.monotonic() - started
+
+    def restart_from(self, values: Array) -> None:
+        """Put this point in place of the best one, which tighter limits have ruled out."""
+        earlier, self.best = self.best, None
+        self.offer(values)
+        self.best = self.best or earlier
+
+    def finish(self, on_progress: Callable[[], None]) -> None:
+        with suppress(OutOfTimeError):
+            self.close_gap(self.deadline, on_progress)
+        if self.best is not None:
+            self.break_ties()
+
+    def close_gap(self, until: Deadline, on_progress: Callable[[], None]) -> None:
+        """Solve the MILP, with more tangents and a tighter gap each time, until the plan is certified."""
+        milp_gap = 0.8 * self.gap
+        for _ in range(MOST_MILP_ROUNDS):
+            if self.is_closed:
+                return
+            on_progress()
+            self.program.minimise(self._risk)
+            start = self.best.values if self.best else None
+            reserve = min(self._finishing_s, until.remaining / 4)
+            result = self.workspace.solve_milp(start, milp_gap, until.earlier_by(reserve))
+            self._raise_bound(result.bound)
+            if result.point is not None and not self.is_closed:
+                self.adopt(result.point.values)
+            if not result.finished:
+                raise OutOfTimeError
+            assert result.point is not None
+            if not self.workspace.make_conflicts_whole(result.point.values):
+                milp_gap, self._precision = milp_gap * 0.7, self._precision / 2
+            self._add_tangents(result.point.values)
+
+    def adopt(self, values: Array) -> None:
+        """Take a MILP's switches. They are arbitrary in branches that the risk ignores, so dive there."""
+        self.offer(values)
+        switches, plan = self.workspace.switches, self.workspace.plan_at(values)
+        whole = np.isin(switches.columns, self.workspace.whole)
+        held = switches.columns[whole]
+        weighed = plan.risk.probability[switches.nodes[whole]] > 0
+        self.workspace.hold(values, held)
+        self.offer(self._dived(self._blend, patience=self.gap / TIE_WEIGHT))
+        if not weighed.all():
+            self.workspace.hold(values, held[weighed | ~np.isin(held, switches.commitments)])
+            self.offer(self._dived(self._blend, patience=10 * self.gap))
+
+    def break_ties(self) -> None:
+        """With the commitments fixed, lower the expected cost as far as the risk allows."""
+        assert self.best is not None
+        column, held = np.flatnonzero(self._risk), self.best
+        whole = self.workspace.whole
+        self.workspace.hold(
+            held.values, whole[np.abs(held.values[whole] - held.values[whole].round()) < 1e-6]
+        )
+        ceiling = held.plan.objective / self.problem.cost_base * (1 + 1e-9) + 1e-9
+        self.program.set_bounds(column, np.array([-np.inf]), np.array([ceiling]))
+        self.offer(self._dived(self._expected / TIE_WEIGHT, patience=np.inf), tidier=True)
+
+    def offer(self, values: Array | None, tidier: bool = False) -> None:
+        """Keep this point if its plan passes the check and is the best so far."""
+        if values is None:
+            return
+        plan = self.workspace.plan_at(values)
+        if self.best is None or self._prefers(plan, self.best.plan, tidier):
+            found = breaches(plan)
+            if not found or (self.workspace.elastic and is_physical(found)):
+                self.best = Incumbent(plan, values)
+
+    def _prefers(self, plan: Plan, other: Plan, tidier: bool) -> bool:
+        """Among certified plans, and those of all but equal risk, the lower expected cost wins."""
+        alike = abs(plan.objective - other.objective) <= self._precision * other.objective
+        if self._certifies(plan) != self._certifies(other):
+            return self._certifies(plan)
+        if alike or (self._certifies(plan) and self.problem.control.alpha < 1):
+            leeway = tidier * self._precision * other.expected_cost
+            return plan.expected_cost <= other.expected_cost + leeway
+        return plan.objective < other.objective
+
+    def _certifies(self, plan: Plan) -> bool:
+        return relative_gap(self.problem, plan.objective, self.bound) <= self.gap
+
+    def _raise_bound(self, per_unit: float) -> None:
+        self.bound = max(self.bound, per_unit * self.problem.cost_base)
+
+    def _dived(self, cost: Array, patience: float, point: Point | None = None) -> Array | None:
+        """A point without conflicts whose squares are all but exact. `patience` is relative to the risk."""
+        self.program.minimise(cost)
+        point = point or self._refined(cost)
+        for _ in range(MOST_REFINEMENTS):
+            if point is None:
+                return None
+            allowance = patience * self._risk_at(point.values) / self.problem.tree.horizon
+            point = dive(self.program, self.workspace.switches, point, allowance, self.deadline)
+            if point is None or not self._add_tangents(point.values):
+                break
+            columns = self.workspace.switches.commitments
+            self.program.fix(columns, point.values[columns].round())
+            point = self.program.solve(self.deadline)
+        return point.values if point else None
+
+    def _refined(self, cost: Array) -> Point | None:
+        self.program.minimise(cost)
+        for _ in range(MOST_REFINEMENTS):
+            point = self.program.solve(self.deadline)
+            if point is None or not self._add_tangents(point.values):
+                break
+        return point
+
+    def _risk_at(self, values: Array) -> float:
+        return max(float(self._risk @ values), NEGLIGIBLE_COST)
+
+    def _add_tangents(self, values: Array) -> bool:
+        tolerance = self._precision * self._risk_at(values) / self.problem.tree.horizon
+        return add_tangents(self.program, self.workspace.matrices.squares, values, tolerance)

@@ -1,0 +1,47 @@
+"""A checked plan with its certificate."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from solver_core.plan.check import HARMS, Breaches
+from solver_core.plan.plan import Plan
+from solver_core.plan.problem import Problem
+
+# Solver tolerances can certify nothing finer.
+FINEST_GAP = 1e-6
+NEGLIGIBLE_COST = 1e-7  # relative to the cost of a typical step
+
+
+def relative_gap(problem: Problem, objective: float, bound: float) -> float:
+    if objective <= 10 * NEGLIGIBLE_COST * problem.cost_base:
+        return 0.0
+    return max(0.0, (objective - bound) / objective)
+
+
+def target_gap(problem: Problem) -> float:
+    return max(problem.control.gap, FINEST_GAP)
+
+
+@dataclass(frozen=True)
+class Solution:
+    plan: Plan
+    bound: float
+    """No plan that gives way as little as this one has a lower risk."""
+    breaches: Breaches
+    """What gives in this plan; empty if it keeps every limit."""
+    unavoidable: bool = True
+    """False if time ran out before it was proven that no plan does less harm."""
+
+    @property
+    def objective(self) -> float:
+        return self.plan.objective
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.plan.problem, self.objective, self.bound)
+
+    @property
+    def status(self) -> Literal["optimal", "feasible", "emergency"]:
+        if HARMS & set(self.breaches):
+            return "emergency"
+        return "optimal" if self.unavoidable and self.gap <= target_gap(self.plan.problem) else "feasible"

@@ -1,0 +1,132 @@
+"""The model's yes-or-no variables, and where a point of its relaxation fails to settle them.
+
+Besides commitments there are auxiliary switches. One of those may be fractional and do no harm; it is a
+conflict only if the powers around it are something that the plant could not do.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from solver_core.arrays import Array, Indices
+from solver_core.optimisation.model.fuel_curves import convex_pieces, corners_of
+from solver_core.optimisation.model.matrices import Matrices
+
+SETTLED = 1e-7
+
+
+class Conflict(NamedTuple):
+    """Switches that belong together, and ways to set them, the likeliest first."""
+
+    turn: int
+    """Conflicts are settled in time order: a stage's commitments, then the step that follows."""
+    columns: Indices
+    options: list[Array]
+
+
+class Switches:
+    def __init__(self, matrices: Matrices) -> None:
+        self.matrices, self.problem = matrices, matrices.problem
+        self.plant, self.tree = matrices.problem.plant, matrices.problem.tree
+        on = matrices.family("on")
+        whole = ~self.problem.relaxed[on.node]
+        self.commitments, self.commitment_nodes = on.column[whole], on.node[whole]
+        self.commitment_turns = 2 * self.tree.stage[self.commitment_nodes]
+        auxiliary = [matrices.family(name) for name in ("uncapped", "charging", "piece", "empty")]
+        self.columns = np.concatenate([self.commitments, *(family.column for family in auxiliary)])
+        self.nodes = np.concatenate([self.commitment_nodes, *(family.node for family in auxiliary)])
+        self.eager = np.concatenate([self.commitments, matrices.family("uncapped").column])
+        """Those that a MILP always keeps whole. The others rarely conflict, and join when they do."""
+
+    def conflicts(self, values: Array) -> list[Conflict]:
+        return [*self._commitment_conflicts(values), *self.auxiliary_conflicts(values)]
+
+    def auxiliary_conflicts(self, values: Array) -> list[Conflict]:
+        power = self.matrices.table("power", values, len(self.plant.dispatched))
+        return [
+            *self._cap_conflicts(power),
+            *self._charging_conflicts(values, power),
+            *self._piece_conflicts(values, power),
+            *self._empty_conflicts(values),
+        ]
+
+    def _step_turn(self, node: int) -> int:
+        return 2 * int(self.tree.stage[node]) - 1
+
+    def _commitment_conflicts(self, values: Array) -> Iterator[Conflict]:
+        on = values[self.commitments]
+        for index in np.flatnonzero(np.abs(on - on.round()) > SETTLED):
+            yield _either(self.commitment_turns[index], self.commitments[index], on[index] >= 0.5)
+
+    def _cap_conflicts(self, power: Array) -> Iterator[Conflict]:
+        """Siblings whose renewable powers no single cap explains."""
+        tree, family, available = self.tree, self.matrices.family("uncapped"), self.problem.available
+        if not len(family.column):
+            return
+        delivered = power[:, self.plant.columns.renewables]
+        cap = tree.max_over_children(delivered)[tree.parent]
+        short = np.minimum(cap, available) - delivered > SETTLED
+        children, units = np.nonzero(short[1:])
+        for parent, r in sorted(set(zip(tree.parent[children + 1].tolist(), units.tolist(), strict=True))):
+            ladder = (tree.parent[family.node] == parent) & (family.unit == r)
+            siblings, levels = tree.children[parent], available[family.node[ladder], r]
+            highest, lowest = cap[siblings[0], r], delivered[siblings, r][short[siblings, r]].min()
+            weights = tree.conditional_probability[siblings]
+            same_mean = (
+                np.minimum(levels[:, None], available[siblings, r]) @ weights
+                <= delivered[siblings, r] @ weights
+            )
+            options = [same_mean, levels <= highest + SETTLED, levels <= lowest + SETTLED]
+            distinct = dict.fromkeys(tuple(option) for option in options)
+            yield Conflict(
+                self._step_turn(siblings[0]),
+                family.column[ladder],
+                [np.array(o, dtype=float) for o in distinct],
+            )
+
+    def _charging_conflicts(self, values: Array, power: Array) -> Iterator[Conflict]:
+        """Storages that charge and discharge at once."""
+        family = self.matrices.family("charging")
+        if not len(family.column):
+            return
+        discharge = self.matrices.table("discharge", values, len(self.plant.site.storages))
+        net = power[:, self.plant.columns.storages][family.node, family.unit]
+        for index in np.flatnonzero(discharge[family.node, family.unit] - np.maximum(net, 0.0) > SETTLED):
+            yield _either(self._step_turn(family.node[index]), family.column[index], net[index] < 0)
+
+    def _piece_conflicts(self, values: Array, power: Array) -> Iterator[Conflict]:
+        """Generators that mix corners from both sides of a concave kink in their fuel curve."""
+        family, weights = self.matrices.family("piece"), self.matrices.family("corner_weight")
+        for g in np.unique(family.unit).tolist():
+            generator, own = self.plant.site.generators[g], weights.unit == g
+            corners, costs = corners_of(generator)
+            on, paid = (
+                np.bincount(weights.node[own], values[weights.column[own]] * factor, len(self.tree))
+                for factor in (1.0, costs[weights.part[own]])
+            )
+            loading = power[:, g] / np.maximum(on, SETTLED)
+            pieces = convex_pieces(generator)
+            for node in np.flatnonzero(
+                on * np.interp(loading, corners, costs) - paid > 10 * SETTLED
+            ).tolist():
+                distance = [
+                    max(corners[p[0]] - loading[node], loading[node] - corners[p[-1]]) for p in pieces
+                ]
+                options = [np.eye(len(pieces))[k] for k in np.argsort(distance, kind="stable")]
+                yield Conflict(
+                    self._step_turn(node), family.column[(family.node == node) & (family.unit == g)], options
+                )
+
+    def _empty_conflicts(self, values: Array) -> Iterator[Conflict]:
+        """Storages that are spared their self-discharge while they still hold energy."""
+        family, storages = self.matrices.family("empty"), len(self.plant.site.storages)
+        if not len(family.column):
+            return
+        spared, energy = (self.matrices.table(name, values, storages) for name in ("spared", "energy"))
+        for index in np.flatnonzero(np.minimum(spared, energy)[family.node, family.unit] > SETTLED):
+            yield _either(self._step_turn(family.node[index]), family.column[index], likely=False)
+
+
+def _either(turn: int, column: int, likely: bool) -> Conflict:
+    return Conflict(int(turn), np.array([column]), [np.array([float(likely)]), np.array([float(not likely)])])

@@ -1,0 +1,59 @@
+"""One compiled model in the solver, with the moves that every search makes on it."""
+
+import numpy as np
+
+from solver_core.arrays import Array, Indices
+from solver_core.deadline import Deadline
+from solver_core.optimisation.highs import MilpResult, Program
+from solver_core.optimisation.model.matrices import compile_model
+from solver_core.optimisation.per_unit import in_per_unit
+from solver_core.optimisation.switches import Switches
+from solver_core.plan.plan import Plan, plan_giving
+from solver_core.plan.problem import Problem
+
+
+class Workspace:
+    """Lives for one solve. Points are in per-unit; plans are in the site's own units."""
+
+    def __init__(self, problem: Problem, elastic: bool, deadline: Deadline) -> None:
+        self.problem, self.elastic = problem, elastic
+        self.matrices = compile_model(in_per_unit(problem), elastic, deadline)
+        self.program = Program(self.matrices)
+        self.switches = Switches(self.matrices)
+        self.whole = self.switches.eager
+
+    def release(self, columns: Indices | None = None) -> None:
+        """Undo the fixing of these switches, or of all."""
+        columns = self.switches.columns if columns is None else columns
+        self.program.set_bounds(columns, self.matrices.lower[columns], self.matrices.upper[columns])
+
+    def hold(self, values: Array, columns: Indices) -> None:
+        """Fix these switches as they are in `values`, and release the rest."""
+        self.release()
+        self.program.fix(columns, values[columns].round())
+
+    def solve_milp(
+        self, start: Array | None, gap: float, deadline: Deadline, max_nodes: int | None = None
+    ) -> MilpResult:
+        """Solve with all switches free, and the eager ones and those that have conflicted whole."""
+        self.release()
+        return self.program.solve_milp(self.whole, start, gap, deadline, max_nodes)
+
+    def make_conflicts_whole(self, values: Array) -> bool:
+        """Keep the auxiliary switches that conflict in `values` whole from now on. False if none is new."""
+        conflicts = self.switches.auxiliary_conflicts(values)
+        before = len(self.whole)
+        self.whole = np.unique(np.concatenate([self.whole, *(conflict.columns for conflict in conflicts)]))
+        return len(self.whole) > before
+
+    def plan_at(self, values: Array) -> Plan:
+        problem, site, table = self.problem, self.problem.plant.site, self.matrices.table
+        commitment = table("on", values, len(site.generators))
+        commitment = np.where(problem.relaxed[:, None], commitment * (commitment > 1e-8), commitment.round())
+        return plan_giving(
+            problem,
+            power=problem.power_base * table("power", values, len(problem.plant.dispatched)),
+            commitment=commitment,
+            shed=problem.power_base * table("shed", values, len(site.loads)),
+            surplus=problem.power_base * table("surplus", values, len(site.generators)),
+        )

@@ -1,0 +1,166 @@
+"""Checks a plan against every limit, from the plant equations alone and with no optimisation model."""
+
+from collections.abc import Callable
+from enum import Enum
+
+import numpy as np
+
+from solver_core.arrays import Array
+from solver_core.plan.plan import Plan
+from solver_core.site import physics
+
+TOLERANCE = 1e-6  # relative to the problem's typical power
+
+
+class Limit(Enum):
+    SETPOINT = "setpoint limits"
+    POWER = "power limits"
+    BALANCE = "power balance"
+    ENERGY = "energy limits"
+    LINE = "line limits"
+    COMMITMENT = "outages and must-run orders"
+    GRID_FORMING = "grid forming"
+    RAMP = "ramps"
+    SHED = "load served"
+    SURPLUS = "surplus"
+    RESERVE = "spinning reserve"
+    MINIMUM_TIME = "minimum up and down times"
+    METERED_ENERGY = "a measured charge's return into range"
+
+
+HARMS = frozenset({Limit.SHED, Limit.SURPLUS, Limit.RESERVE})
+"""Limits that give in an emergency."""
+WAIVERS = frozenset({Limit.MINIMUM_TIME, Limit.METERED_ENERGY})
+"""Limits that do not apply where keeping them would cost the lights."""
+
+Breaches = dict[Limit, Array]
+
+
+def breaches(plan: Plan) -> Breaches:
+    """Each limit that the plan breaks, with a table of the excess by node; empty if it keeps them all."""
+    found = {}
+    for limit, measure in _MEASURES.items():
+        excess = measure(plan)
+        # Written so that NaN counts as a breach.
+        broken = ~(excess <= TOLERANCE * (1.0 if limit in _IN_SWITCH_STATES else plan.problem.power_base))
+        broken[0] &= limit in _AT_DECISIONS
+        if broken.any():
+            found[limit] = np.where(broken, excess, 0.0)
+    return found
+
+
+def is_physical(found: Breaches) -> bool:
+    """Whether a plant could follow a plan with these breaches."""
+    return set(found) <= HARMS | WAIVERS
+
+
+def _outside(values: Array, lowest: Array | float, highest: Array | float) -> Array:
+    return np.maximum(lowest - values, values - highest)
+
+
+def _setpoint(plan: Plan) -> Array:
+    plant = plan.problem.plant
+    on = physics.switched_on(plant, plan.commitment)
+    return _outside(plan.setpoint, on * plant.p_min, on * plant.p_max) * plan.problem.decides[:, None]
+
+
+def _power(plan: Plan) -> Array:
+    plant = plan.problem.plant
+    on = physics.switched_on(plant, plan.step_commitment)
+    return _outside(plan.power, on * plant.p_min, on * plant.p_max)
+
+
+def _balance(plan: Plan) -> Array:
+    return np.abs(physics.island_totals(plan.problem.plant, plan.injection))
+
+
+def _energy(plan: Plan) -> Array:
+    return _outside(plan.energy, plan.problem.plant.energy_floor, plan.problem.plant.energy_ceiling)
+
+
+def _metered_energy(plan: Plan) -> Array:
+    return _outside(plan.energy, 0.0, plan.problem.plant.capacity)
+
+
+def _line(plan: Plan) -> Array:
+    return np.abs(plan.line_flow) - plan.problem.plant.line_limit
+
+
+def _commitment(plan: Plan) -> Array:
+    problem, plant = plan.problem, plan.problem.plant
+    usable = plant.p_max[plant.columns.generators] > 0
+    fraction = np.abs(plan.commitment - plan.commitment.round()) * ~problem.relaxed[:, None]
+    disobeyed = _outside(plan.commitment, plant.must_run.astype(float), usable.astype(float))
+    return np.maximum(disobeyed, fraction) * problem.decides[:, None]
+
+
+def _grid_forming(plan: Plan) -> Array:
+    """How far a whole grid-forming unit is missing in an island in which power flows."""
+    plant = plan.problem.plant
+    formers = physics.island_totals(
+        plant, physics.switched_on(plant, plan.step_commitment) * (plant.droop_share > 0)
+    )
+    flowing = physics.island_totals(plant, np.abs(plan.injection)) > TOLERANCE * plan.problem.power_base
+    return (1 - formers) * flowing
+
+
+def _ramp(plan: Plan) -> Array:
+    plant, parent = plan.problem.plant, plan.problem.tree.parent
+    excess = np.zeros_like(plan.commitment)
+    for column, generator in enumerate(plant.site.generators):
+        if generator.ramp_per_hour is None:
+            continue
+        ramp, jump = physics.ramp_limits(generator, plant.site.step_hours)
+        power = np.concatenate([[plant.initial_power[column]], plan.power[1:, column]])
+        on = plan.step_commitment[:, column]
+        switch_allowance = (jump - ramp) * (on - on[parent])
+        change = power - power[parent]
+        beyond = _outside(change, switch_allowance - ramp * on[parent], switch_allowance + ramp * on)
+        excess[:, column] = np.where(np.isnan(power[parent]), 0.0, beyond)
+    return excess
+
+
+def _reserve(plan: Plan) -> Array:
+    plant = plan.problem.plant
+    if plant.site.reserve is None:
+        return np.zeros((len(plan.power), 0))
+    held = physics.reserve_held(plant, plan.step_commitment, plan.power, plan.energy)
+    return physics.reserve_needed(plant, plan.power, plan.served) - held
+
+
+def _minimum_time(plan: Plan) -> Array:
+    """How far a generator is off although it recently started, or on although it recently stopped."""
+    plant, tree = plan.problem.plant, plan.problem.tree
+    excess = np.zeros_like(plan.commitment)
+    for column, generator in enumerate(plant.site.generators):
+        on = plan.step_commitment[:, column]
+        for state, minutes in ((on, generator.min_up_minutes), (1 - on, generator.min_down_minutes)):
+            if minutes == 0:
+                continue
+            entered = np.where(tree.stage > 0, np.maximum(state - state[tree.parent], 0.0), 0.0)
+            obliged = state[0] * (tree.stage <= plant.held_steps[column])
+            earlier = np.arange(len(tree))
+            for _ in range(min(plant.steps_in(minutes), tree.horizon)):
+                obliged = obliged + entered[earlier]
+                earlier = np.maximum(tree.parent[earlier], 0)
+            excess[:, column] = np.maximum(excess[:, column], obliged - state)
+    return excess
+
+
+_MEASURES: dict[Limit, Callable[[Plan], Array]] = {
+    Limit.SETPOINT: _setpoint,
+    Limit.POWER: _power,
+    Limit.BALANCE: _balance,
+    Limit.ENERGY: _energy,
+    Limit.LINE: _line,
+    Limit.COMMITMENT: _commitment,
+    Limit.GRID_FORMING: _grid_forming,
+    Limit.RAMP: _ramp,
+    Limit.SHED: lambda plan: plan.shed,
+    Limit.SURPLUS: lambda plan: plan.surplus,
+    Limit.RESERVE: _reserve,
+    Limit.MINIMUM_TIME: _minimum_time,
+    Limit.METERED_ENERGY: _metered_energy,
+}
+_IN_SWITCH_STATES = {Limit.COMMITMENT, Limit.GRID_FORMING, Limit.MINIMUM_TIME}
+_AT_DECISIONS = {Limit.SETPOINT, Limit.COMMITMENT}

@@ -1,0 +1,67 @@
+"""What a plan is asked for."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from solver_core.arrays import Array, Mask
+from solver_core.site.control import Control
+from solver_core.site.costs import running_cost
+from solver_core.site.plant import Plant
+from solver_core.tree.scenario_tree import ScenarioTree
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A plant, its possible futures, and the attitude to risk."""
+
+    plant: Plant
+    tree: ScenarioTree
+    control: Control
+
+    @cached_property
+    def available(self) -> Array:
+        """Nodes by renewables: the power on offer, within each unit's limit."""
+        limits = self.plant.p_max[self.plant.columns.renewables]
+        return np.minimum(self.tree.values[:, : len(limits)], limits)
+
+    @cached_property
+    def load(self) -> Array:
+        """Nodes by loads."""
+        return self.tree.values[:, len(self.plant.site.renewables) :]
+
+    @cached_property
+    def discount(self) -> Array:
+        return self.control.discount ** self.tree.stage.astype(float)
+
+    @cached_property
+    def decides(self) -> Mask:
+        """The nodes that hold a decision: all but the leaves."""
+        return self.tree.stage < self.tree.horizon
+
+    @cached_property
+    def relaxed(self) -> Mask:
+        """The nodes at which a generator may be fractionally on."""
+        return self.decides & (self.tree.stage >= (self.control.relax_commitment_from_stage or np.inf))
+
+    @cached_property
+    def power_base(self) -> float:
+        """A typical power, to which tolerances are relative: the peak load, unless the units dwarf it."""
+        largest = float(max(self.plant.p_max.max(), -self.plant.p_min.min()))
+        peak = float(self.load.sum(axis=1).max())
+        return min(max(peak, largest / 1000), largest) or peak or 1.0
+
+    @cached_property
+    def cost_base(self) -> float:
+        """The cost of a typical step. Band costs are penalties, far above the rest, so they come last."""
+        site, power, hours = self.plant.site, self.power_base, self.plant.site.step_hours
+        rates = [
+            *(running_cost(g, np.ones(1), np.array([min(power, g.p_max)]))[0] for g in site.generators),
+            *((g.start_cost + g.stop_cost) / hours for g in site.generators),
+            *(power * (r.shortfall_cost * r.p_max + r.curtailment_cost) for r in site.renewables),
+            *(power * (s.wear_cost + s.terminal_value) for s in site.storages),
+            *(power * dump_load.cost_per_energy for dump_load in site.dump_loads),
+        ]
+        penalty = max((power * hours * storage.band_cost for storage in site.storages), default=0.0)
+        return hours * float(max(rates, default=0.0) or penalty) or 1.0

@@ -1,0 +1,1 @@
+"""Control without an optimiser, for when it has given nothing yet."""

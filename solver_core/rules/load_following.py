@@ -1,0 +1,177 @@
+"""The safe rule: run enough generators for the worst outcome, and curtail what the best one would spill."""
+
+from itertools import product
+
+import numpy as np
+
+from solver_core.arrays import Array, Mask
+from solver_core.rules.step import Command, Prospects, Standing, danger, generator_range
+from solver_core.site import physics
+from solver_core.site.costs import running_cost
+from solver_core.site.plant import Plant
+
+# Droop and lines can make the plain rule unsafe. It then runs more generators, or lowers the caps.
+SPARE_SHARES_OF_LOAD = (0.0, 0.5, 1.0, 100.0)
+CAP_SHARES = (1.0, 0.7, 0.4, 0.2, 0.0)
+SAFE = 1e-9  # relative to the largest unit
+BISECTIONS = 16
+
+
+def follow_load(plant: Plant, standing: Standing, prospects: Prospects) -> Command:
+    """For each case, the first variant of the rule that is safe in every outcome, else the least unsafe."""
+    variants = product(CAP_SHARES, SPARE_SHARES_OF_LOAD)
+    best = _command(plant, standing, prospects, *next(variants))
+    least_danger, tolerance = danger(plant, standing, prospects, best), SAFE * plant.p_max.max()
+    for variant in variants:
+        if least_danger.max() <= tolerance:
+            break
+        command = _command(plant, standing, prospects, *variant)
+        its_danger = danger(plant, standing, prospects, command)
+        safer = (its_danger < least_danger - tolerance) & (command.shed <= best.shed + tolerance).all(axis=1)
+        best = Command(*(np.where(safer[:, None], new, old) for new, old in zip(command, best, strict=True)))
+        least_danger = np.where(safer, its_danger, least_danger)
+    return best
+
+
+def _command(
+    plant: Plant, standing: Standing, prospects: Prospects, cap_share: float, spare: float
+) -> Command:
+    islands = [_Island(plant, standing, prospects, members > 0) for members in plant.membership.T]
+    parts = [island.command(cap_share, spare) for island in islands]
+    setpoint, commitment, shed = (np.sum(tables, axis=0) for tables in zip(*parts, strict=True))
+    on = physics.switched_on(plant, commitment)
+    return Command(np.clip(setpoint, on * plant.p_min, on * plant.p_max), commitment, shed)
+
+
+def merit_order(plant: Plant) -> list[int]:
+    """The usable generators by their cost per energy at full power; among equals, the smaller first."""
+    ranks = {
+        position: (float(f"{running_cost(g, np.ones(1), np.array([g.p_max]))[0] / g.p_max:.6g}"), g.p_max)
+        for position, g in enumerate(plant.site.generators)
+        if g.p_max > 0
+    }
+    return sorted(ranks, key=ranks.__getitem__)
+
+
+def _filled_in_order(amount: Array, room: Array) -> Array:
+    """`amount` poured into each row's columns from the left."""
+    return np.diff(np.minimum(np.cumsum(room, axis=1), np.maximum(amount, 0.0)[:, None]), prepend=0.0)
+
+
+class _Island:
+    """The rule within one connected part of the grid. Its tables are zero for units elsewhere."""
+
+    def __init__(self, plant: Plant, standing: Standing, prospects: Prospects, members: Mask) -> None:
+        self.plant, self.standing, self.members, self.columns = plant, standing, members, plant.columns
+        self.probability = prospects.probability
+        self.available = prospects.available * members[plant.columns.renewables]
+        self.load = prospects.load * members[plant.columns.loads]
+        self.merit = [g for g in merit_order(plant) if members[g]]
+        self.least, self.most, self.may_stop = generator_range(plant, standing)
+
+    def command(self, cap_share: float, spare: float) -> Command:
+        plant, columns, storages = self.plant, self.columns, self.plant.site.storages
+        band = np.reshape([(storage.band_min, storage.band_max) for storage in storages], (-1, 2)).T
+        in_band = self._storage_range(*band)
+        at_most = self._storage_range(plant.energy_floor, plant.energy_ceiling)
+        ratings = cap_share * plant.p_max[columns.renewables] * self.members[columns.renewables]
+        net_load = self.load.sum(axis=2) - np.minimum(self.available, ratings).sum(axis=2)
+
+        wanted = (net_load + self._reserve(ratings) + spare * self.load.sum(axis=2)).max(axis=1)
+        on = self._commitment(wanted - in_band[1].sum(axis=1), net_load.max(axis=1) - at_most[1].sum(axis=1))
+        live = self._is_formed(on)[:, None]
+        least, most = self.least * on, self.most * on
+        too_little = most.sum(axis=1) + in_band[1].sum(axis=1) < net_load.max(axis=1)
+        too_much = least.sum(axis=1) + in_band[0].sum(axis=1) > self.load.sum(axis=2).min(axis=1)
+        least = np.hstack([least, np.where(too_much[:, None], at_most[0], in_band[0])]) * live
+        most = np.hstack([most, np.where(too_little[:, None], at_most[1], in_band[1])]) * live
+
+        shed = self._shedding(np.where(live, net_load, self.load.sum(axis=2)), most.sum(axis=1))
+        served = np.maximum(self.load - shed[:, None], 0.0).sum(axis=2)
+        sinks = plant.p_max[columns.dump_loads] * self.members[columns.dump_loads] * live
+        dumped = _filled_in_order(least.sum(axis=1) - served.min(axis=1), sinks)
+        demand = served + dumped.sum(axis=1, keepdims=True)
+        caps = self._caps(ratings, demand - least.sum(axis=1, keepdims=True)) * live
+        residual = demand - np.minimum(self.available, caps[:, None]).sum(axis=2)
+        return Command(
+            np.hstack([self._dispatch(on, least, most, residual), caps, dumped]), on.astype(float), shed
+        )
+
+    def _storage_range(self, lowest: Array, highest: Array) -> Array:
+        ends = physics.storage_power_range(self.plant, self.standing.energy, lowest, highest)
+        return np.array(ends) * self.members[self.columns.storages]
+
+    def _reserve(self, ratings: Array) -> Array | float:
+        reserve = self.plant.site.reserve
+        if reserve is None:
+            return 0.0
+        shares = np.array([reserve.share_of(renewable) for renewable in self.plant.site.renewables])
+        return reserve.load_share * self.load.sum(axis=2) + np.minimum(self.available, ratings) @ shares
+
+    def _is_formed(self, on: Mask) -> Mask:
+        formers = (self.plant.droop_share > 0) & self.members[: self.columns.loads.start]
+        return np.logical_or(on @ formers[self.columns.generators], formers[self.columns.storages].any())
+
+    def _commitment(self, wanted: Array, needed: Array) -> Mask:
+        """Running generators come first. One within its minimum down time starts only if it is `needed`."""
+        standing, on = self.standing, ~self.may_stop & self.members[self.columns.generators]
+        has_load = self.members[self.columns.loads].any()
+        for candidates, target in (
+            (standing.was_on, wanted),
+            (~standing.held, wanted),
+            (standing.held, needed),
+        ):
+            for g in self.merit:
+                would_form = ~self._is_formed(on) & has_load & (self.plant.droop_share[g] > 0)
+                on[:, g] |= candidates[:, g] & (((self.most * on).sum(axis=1) < target) | would_form)
+        return on
+
+    def _shedding(self, net_load: Array, supply: Array) -> Array:
+        """What the likeliest outcome lacks, taken from the cheapest loads."""
+        likeliest = np.arange(len(supply)), self.probability.argmax(axis=1)
+        order = np.argsort([load.shed_cost for load in self.plant.site.loads], kind="stable")
+        lacking = net_load[likeliest] - supply
+        return _filled_in_order(lacking, self.load[likeliest][:, order])[:, np.argsort(order)]
+
+    def _caps(self, ratings: Array, room: Array) -> Array:
+        """The largest common share of the ratings that fits into `room` in every outcome."""
+
+        def fits(share: Array) -> Mask:
+            return (np.minimum(self.available, share[:, None, None] * ratings).sum(axis=2) <= room).all(
+                axis=1
+            )
+
+        share = np.where(fits(np.ones(len(room))), 1.0, 0.0)
+        for halving in range(1, 1 + BISECTIONS * (share.min() < 1)):
+            trial = np.minimum(share + 0.5**halving, 1.0)
+            share = np.where(fits(trial), trial, share)
+        # A cap above all that is forecast was not put to the test.
+        return np.minimum(share[:, None] * ratings, self.available.max(axis=1))
+
+    def _dispatch(self, on: Mask, least: Array, most: Array, residual: Array) -> Array:
+        """Setpoints with room for droop: storages stop charging, generators rise, then storages discharge."""
+        governed, storages = slice(0, self.columns.storages.stop), self.columns.storages
+        shares = (physics.switched_on(self.plant, on.astype(float)) * self.plant.droop_share)[:, governed]
+        shares = shares * self.members[governed]
+        shares /= np.maximum(shares.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+        mean = (self.probability * residual).sum(axis=1)
+        swing = residual - mean[:, None]
+        floor = least - shares * swing.min(axis=1, keepdims=True)
+        ceiling = most - shares * swing.max(axis=1, keepdims=True)
+        floor = np.clip(np.minimum(floor, (floor + ceiling) / 2), least, most)
+        ceiling = np.maximum(ceiling, floor)
+
+        resting = np.clip(0.0, floor[:, storages], ceiling[:, storages])
+        rooms = [
+            resting - floor[:, storages],
+            (ceiling - floor)[:, self.merit],
+            ceiling[:, storages] - resting,
+        ]
+        fills = _filled_in_order(mean - floor.sum(axis=1), np.hstack(rooms))
+        to_rest, generated, discharged = np.split(
+            fills, np.cumsum([room.shape[1] for room in rooms[:2]]), axis=1
+        )
+        setpoint = floor.copy()
+        setpoint[:, self.merit] += generated
+        setpoint[:, storages] += to_rest + discharged
+        return setpoint

@@ -1,0 +1,80 @@
+"""One step as a rule sees it. Every table has a row for each of several independent cases."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solver_core.arrays import Array, Mask
+from solver_core.site import physics
+from solver_core.site.plant import Plant
+
+
+class Standing(NamedTuple):
+    """The state before the step."""
+
+    energy: Array
+    was_on: Mask
+    held: Mask
+    """Whether a minimum time still holds each generator in its state."""
+    power: Array
+    """Each generator's; NaN if unknown."""
+
+    @classmethod
+    def of(cls, plant: Plant) -> "Standing":
+        tables = plant.initial_energy, plant.was_on, plant.held_steps > 0, plant.initial_power
+        return cls(*(table[None] for table in tables))  # type: ignore[arg-type]
+
+
+class Prospects(NamedTuple):
+    """What the step may bring: cases by outcomes, and then by units."""
+
+    probability: Array
+    available: Array
+    load: Array
+
+
+class Command(NamedTuple):
+    setpoint: Array
+    commitment: Array
+    shed: Array
+
+
+def generator_range(plant: Plant, standing: Standing) -> tuple[Array, Array, Mask]:
+    """Each generator's least and most power if it is on, and whether it is free to be off."""
+    generators = plant.columns.generators
+    limits = [physics.ramp_limits(generator, plant.site.step_hours) for generator in plant.site.generators]
+    ramp, jump = np.reshape(limits, (-1, 2)).T
+    least = np.fmax(plant.p_min[generators], standing.power - ramp)
+    most = np.fmin(plant.p_max[generators], np.where(standing.was_on, standing.power + ramp, jump))
+    bound_to_run = plant.must_run | (standing.was_on & standing.held) | (standing.power > jump * (1 + 1e-9))
+    return least, most, ~bound_to_run
+
+
+def danger(plant: Plant, standing: Standing, prospects: Prospects, command: Command) -> Array:
+    """For each case, the power by which the command breaks limits in its worst outcome. Zero is safe."""
+    cases, outcomes = prospects.probability.shape
+    setpoint, commitment, shed, energy = (np.repeat(t, outcomes, axis=0) for t in (*command, standing.energy))
+    available, load = (table.reshape(cases * outcomes, -1) for table in prospects[1:])
+    load = np.maximum(load - shed, 0.0)
+    power = physics.unit_power(plant, setpoint, commitment, available, load, np.zeros_like(commitment))
+    injection = physics.injections(plant, power, load)
+
+    least, most, may_stop = generator_range(plant, standing)
+    storage_range = physics.storage_power_range(
+        plant, standing.energy, plant.energy_floor, plant.energy_ceiling
+    )
+    lowest, highest = (
+        np.repeat(np.hstack([running * command.commitment, stored]), outcomes, axis=0)
+        for running, stored in zip((least, most), storage_range, strict=True)
+    )
+    governed = power[:, : plant.columns.storages.stop]
+    after = physics.next_energy(plant, energy, power[:, plant.columns.storages])
+    excesses = [
+        np.maximum(lowest - governed, governed - highest),
+        np.abs(injection @ plant.flow_factors.T) - plant.line_limit,
+        np.abs(physics.island_totals(plant, injection)),
+        physics.reserve_needed(plant, power, load) - physics.reserve_held(plant, commitment, power, after),
+    ]
+    by_outcome = np.maximum(np.hstack(excesses), 0.0).sum(axis=1).reshape(cases, outcomes)
+    stopped_too_soon = (~may_stop & (command.commitment == 0)) @ plant.p_max[plant.columns.generators]
+    return by_outcome.max(axis=1) + stopped_too_soon

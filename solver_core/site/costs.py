@@ -1,0 +1,47 @@
+"""What a step costs, undiscounted. Tables have a row a step and a column a unit."""
+
+import numpy as np
+
+from solver_core.arrays import Array
+from solver_core.site.curves import curve_between
+from solver_core.site.plant import Plant
+from solver_core.site.units import Generator
+
+COST_PARTS = ("fuel", "switching", "renewables", "dump_loads", "wear", "band", "terminal")
+
+
+def running_cost(generator: Generator, commitment: Array, power: Array) -> Array:
+    """Cost per hour. A fraction of a generator costs that fraction of a whole one at the same loading."""
+    loading = np.divide(power, commitment, out=np.zeros_like(power), where=commitment > 0)
+    whole = (
+        generator.cost_per_hour + generator.cost_per_energy * loading + generator.cost_quadratic * loading**2
+    )
+    if generator.fuel_curve is not None:
+        whole += np.interp(loading, *curve_between(generator.fuel_curve, generator.p_min, generator.p_max))
+    return commitment * whole
+
+
+def step_costs(
+    plant: Plant, was_committed: Array, commitment: Array, power: Array, available: Array, energy: Array
+) -> dict[str, Array]:
+    """Each of `COST_PARTS`, for each step. `terminal` is due only in a horizon's last step."""
+    site, columns, hours = plant.site, plant.columns, plant.site.step_hours
+    parts = {part: np.zeros(len(power)) for part in COST_PARTS}
+    for column, generator in enumerate(site.generators):
+        change = commitment[:, column] - was_committed[:, column]
+        parts["fuel"] += hours * running_cost(generator, commitment[:, column], power[:, column])
+        parts["switching"] += np.maximum(generator.start_cost * change, -generator.stop_cost * change)
+    for renewable, delivered, offered in zip(
+        site.renewables, power[:, columns.renewables].T, available.T, strict=True
+    ):
+        curtailed = np.minimum(offered, renewable.p_max) - delivered
+        parts["renewables"] += hours * renewable.shortfall_cost * (renewable.p_max - delivered) ** 2
+        parts["renewables"] += hours * renewable.curtailment_cost * curtailed
+    for dump_load, consumed in zip(site.dump_loads, power[:, columns.dump_loads].T, strict=True):
+        parts["dump_loads"] += hours * dump_load.cost_per_energy * consumed
+    for storage, given, stored in zip(site.storages, power[:, columns.storages].T, energy.T, strict=True):
+        outside_band = np.abs(stored - np.clip(stored, storage.band_min, storage.band_max))
+        parts["wear"] += hours * storage.wear_cost * np.maximum(given, 0.0)
+        parts["band"] += hours * storage.band_cost * outside_band
+        parts["terminal"] += storage.terminal_value * np.maximum(storage.capacity - stored, 0.0)
+    return parts

@@ -1,0 +1,112 @@
+"""The plant equations, for the plan check, the rules and the simulator alike.
+
+Each takes tables whose rows are independent steps and whose columns are units.
+"""
+
+import numpy as np
+
+from solver_core.arrays import Array
+from solver_core.site.plant import Plant
+from solver_core.site.site import Reserve
+from solver_core.site.units import Generator, Storage
+
+
+def renewable_power(cap: Array, available: Array) -> Array:
+    """Power delivered under a setpoint, which can only curtail."""
+    return np.minimum(cap, available)
+
+
+def switched_on(plant: Plant, commitment: Array) -> Array:
+    """How far each dispatched unit is on: a generator by its commitment, every other unit wholly."""
+    return np.hstack([commitment, np.ones((len(commitment), len(plant.dispatched) - commitment.shape[1]))])
+
+
+def island_totals(plant: Plant, table: Array) -> Array:
+    """Sums by island of a table over all units, or over the first of them."""
+    return table @ plant.membership[: table.shape[1]]
+
+
+def injections(plant: Plant, power: Array, load: Array) -> Array:
+    """What each unit feeds into the grid."""
+    return np.hstack([power, load]) * plant.direction
+
+
+def droop_response(plant: Plant, commitment: Array, deficit: Array) -> Array:
+    """The power that each unit adds when its island lacks `deficit`, by its share of those that are on."""
+    shares = switched_on(plant, commitment) * plant.droop_share
+    total = island_totals(plant, shares)
+    rho = np.divide(deficit, total, out=np.zeros_like(deficit), where=total > 0)
+    return shares * rho[:, plant.island_of[: shares.shape[1]]]
+
+
+def unit_power(
+    plant: Plant, setpoint: Array, commitment: Array, available: Array, load: Array, surplus: Array
+) -> Array:
+    """What each dispatched unit does once the load and the available renewable power are known.
+
+    `surplus` is each generator's power that does not reach the grid; it is zero but in an emergency.
+    """
+    power = np.where(switched_on(plant, commitment) > 0, setpoint, 0.0)
+    power[:, plant.columns.renewables] = renewable_power(power[:, plant.columns.renewables], available)
+    deficit = island_totals(plant, surplus) - island_totals(plant, injections(plant, power, load))
+    return power + droop_response(plant, commitment, deficit)
+
+
+def energy_drawn(storage: Storage, power: Array, hours: float) -> Array:
+    """Energy that leaves a storage to give `power`; negative while it charges."""
+    return hours * np.where(
+        power > 0, power / storage.discharge_efficiency, power * storage.charge_efficiency
+    )
+
+
+def power_drawing(storage: Storage, energy: Array, hours: float) -> Array:
+    """The power at which `energy` leaves a storage: the inverse of `energy_drawn`."""
+    return (
+        np.where(energy > 0, energy * storage.discharge_efficiency, energy / storage.charge_efficiency)
+        / hours
+    )
+
+
+def next_energy(plant: Plant, energy: Array, power: Array) -> Array:
+    """Stored energy after a step at the storages' `power`. Self-discharge cannot take what is not there."""
+    hours = plant.site.step_hours
+    after = np.empty_like(power)
+    for column, storage in enumerate(plant.site.storages):
+        left = energy[:, column] - energy_drawn(storage, power[:, column], hours)
+        after[:, column] = left - np.clip(left, 0.0, hours * storage.self_discharge_per_hour)
+    return after
+
+
+def storage_power_range(plant: Plant, energy: Array, lowest: Array, highest: Array) -> tuple[Array, Array]:
+    """The least and most power of each storage that keep its energy between `lowest` and `highest`."""
+    hours = plant.site.step_hours
+    least, most = np.empty_like(energy), np.empty_like(energy)
+    for column, storage in enumerate(plant.site.storages):
+        kept = energy[:, column] - hours * storage.self_discharge_per_hour
+        least[:, column] = np.clip(power_drawing(storage, kept - highest[column], hours), storage.p_min, 0.0)
+        most[:, column] = np.clip(power_drawing(storage, kept - lowest[column], hours), 0.0, storage.p_max)
+    return least, most
+
+
+def ramp_limits(generator: Generator, hours: float) -> tuple[float, float]:
+    """The most change of power in a step while running, and at a start or stop."""
+    ramp = min(generator.p_max, (generator.ramp_per_hour or np.inf) * hours)
+    return ramp, max(ramp, generator.p_min)
+
+
+def reserve_needed(plant: Plant, power: Array, load: Array) -> Array:
+    """The upward headroom that each island must keep."""
+    reserve = plant.site.reserve or Reserve()
+    shares = np.zeros(len(plant.site.units))
+    shares[plant.columns.renewables] = [reserve.share_of(unit) for unit in plant.site.renewables]
+    shares[plant.columns.loads] = reserve.load_share
+    return island_totals(plant, np.hstack([power, load]) * shares)
+
+
+def reserve_held(plant: Plant, commitment: Array, power: Array, energy: Array) -> Array:
+    """Each island's upward headroom. A storage counts for what its energy sustains for one more step."""
+    headroom = switched_on(plant, commitment) * plant.p_max - power
+    efficiency = np.array([storage.discharge_efficiency for storage in plant.site.storages])
+    sustainable = (energy - plant.energy_floor) * efficiency / plant.site.step_hours
+    headroom[:, plant.columns.storages] = np.minimum(headroom[:, plant.columns.storages], sustainable)
+    return island_totals(plant, np.maximum(headroom, 0.0) * (plant.droop_share > 0))
