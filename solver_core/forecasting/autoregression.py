@@ -12,13 +12,13 @@ from solver_core.forecasting.timeline import Timeline
 
 PRIOR_WEIGHT = 10.0  # in observations
 MOST_PERSISTENCE = 0.995
+MEAN_HOURS = (3, 8, 24)
 FILL_HOURS = 12.0
 # An estimated state counts as a reading that is at most this old.
 UNSURE_HOURS = 1.0
-VOLATILITY_HOURS = 12.0
+VOLATILITY_HOURS = 6.0
 VOLATILITY_WEIGHT = 0.5
-# In-sample residuals are smaller than the errors to come.
-INFLATION = 1.05
+LEAST_OVERFIT = 1.03
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,8 @@ class Prior:
     """Standard deviation around the profile."""
     memory_hours: float
     """Time in which a deviation fades to 1/e."""
+    overfit_days: float
+    """A fit's residuals are smaller than the errors to come, by this over the days that it saw."""
 
     def persistence(self, step_hours: float) -> float:
         return float(np.exp(-step_hours / self.memory_hours))
@@ -39,24 +41,22 @@ class Prior:
 
 def autoregress(anomalies: Array, timeline: Timeline, prior: Prior, estimated: Mask | None = None) -> Process:
     """The future of a series around zero, with NaN for missing. `estimated` values only set the state."""
-    past, horizon = timeline.past, timeline.horizon
     filled = _filled(anomalies, timeline)
-    windows = _windows(timeline)
-    features = _window_means(filled, windows)
     measured = anomalies if estimated is None else np.where(estimated, np.nan, anomalies)
-    usable = ~np.isnan(np.diff(measured, prepend=np.nan))
-    weights = _ridge(features[usable], anomalies[usable], prior.persistence(timeline.step_hours))
-    polynomial = _polynomial(weights, windows)
-    residuals, volatility = _standardised(np.where(usable, anomalies - features @ weights, np.nan), timeline)
-    unseen = past - 1 - last_seen(anomalies)[-1]
-    unsure = min(past - 1 - last_seen(measured)[-1] - unseen, timeline.steps(UNSURE_HOURS))
-    state = lfiltic([1.0], polynomial, filled[: past - unseen][::-1][: len(polynomial) - 1])
-    mean = lfilter([1.0], polynomial, np.zeros(unseen + horizon), zi=state)[0][unseen:]
+    polynomial, residuals = _fit(measured, filled, timeline, prior)
+    residuals, volatility = _standardised(residuals, timeline)
+    newest, newest_measured = last_seen(anomalies)[-1], last_seen(measured)[-1]
+    unseen = timeline.past - 1 - newest
+    unsure = min(newest - newest_measured, timeline.steps(UNSURE_HOURS))
+    state = lfiltic([1.0], polynomial, filled[newest::-1][: len(polynomial) - 1])
+    days = (newest + 1 - np.isnan(anomalies).argmin()) / timeline.day
+    # A profile fits its first day or two almost perfectly, which says little of the errors to come.
+    overfit = LEAST_OVERFIT + prior.overfit_days / max(days, 1.0)
     return Process(
-        mean=mean,
-        response=arma2ma(polynomial, np.ones(1), unseen + unsure + horizon),
-        shocks=shock_table(residuals, prior.shock_size(timeline.step_hours)),
-        volatility=np.full(horizon, INFLATION * (max(volatility, 1.0) if unseen else volatility)),
+        mean=lfilter([1.0], polynomial, np.zeros(unseen + timeline.horizon), zi=state)[0][unseen:],
+        response=arma2ma(polynomial, np.ones(1), unseen + unsure + timeline.horizon),
+        shocks=shock_table(overfit * residuals, prior.shock_size(timeline.step_hours), np.exp(-days)),
+        volatility=np.full(timeline.horizon, max(volatility, 1.0) if unseen else volatility),
         residuals=residuals,
     )
 
@@ -64,6 +64,15 @@ def autoregress(anomalies: Array, timeline: Timeline, prior: Prior, estimated: M
 def last_seen(values: Array) -> Indices:
     """For each step, the latest step up to it that has a value; −1 before the first."""
     return np.maximum.accumulate(np.where(np.isnan(values), -1, np.arange(len(values))))
+
+
+def _fit(measured: Array, filled: Array, timeline: Timeline, prior: Prior) -> tuple[Array, Array]:
+    """The lag polynomial, and the residual of each measured step that follows another."""
+    windows = _windows(timeline)
+    features = _window_means(filled, windows)
+    usable = ~np.isnan(np.diff(measured, prepend=np.nan))
+    weights = _ridge(features[usable], measured[usable], prior.persistence(timeline.step_hours))
+    return _polynomial(weights, windows), np.where(usable, measured - features @ weights, np.nan)
 
 
 def _filled(anomalies: Array, timeline: Timeline) -> Array:
@@ -76,16 +85,8 @@ def _filled(anomalies: Array, timeline: Timeline) -> Array:
 def _windows(timeline: Timeline) -> list[tuple[int, int]]:
     """The first and last lag of each regressor: the last steps, the last hours and day, and yesterday."""
     day = timeline.day
-    windows = [
-        (1, 1),
-        (2, 2),
-        (1, timeline.steps(6)),
-        (1, day),
-        (day, day),
-        (day + 1, day + 1),
-        (day - 1, day - 1),
-    ]
-    return list(dict.fromkeys(windows))
+    means = [(1, timeline.steps(hours)) for hours in MEAN_HOURS]
+    return list(dict.fromkeys([(1, 1), (2, 2), *means, (day - 1, day + 1)]))
 
 
 def _window_means(filled: Array, windows: list[tuple[int, int]]) -> Array:

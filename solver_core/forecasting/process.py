@@ -12,7 +12,7 @@ from solver_core.arrays import Array
 SCORES = np.linspace(-5.0, 5.0, 201)
 # A standard shock at each normal score, with tails as heavy as those of real errors.
 PRIOR_SHOCKS = np.sinh(0.5 * SCORES) / 0.57
-PRIOR_RESIDUALS = 12
+CONVINCING_RESIDUALS = 25  # this many weigh as much as the prior
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +46,10 @@ class Process:
         unseen = self.response[1 : len(self.response) - len(self.mean) + 1]
         return np.sign(seen) * np.hypot(seen, scores * self._shock_size() * np.linalg.norm(unseen))
 
+    def error_size(self) -> Array:
+        """About the standard deviation of the error at each step."""
+        return self._shock_size() * np.sqrt(np.cumsum(self.response**2))[-len(self.mean) :]
+
     def _shock_size(self) -> float:
         density = np.exp(-0.5 * SCORES**2)
         return float(np.sqrt(np.average(self.shocks**2, weights=density)) * self.volatility.mean())
@@ -65,7 +69,7 @@ class Model:
     """From latent values, as samples by steps, to wind speed or power. It never falls as they rise."""
 
 
-def shock_table(residuals: Array, prior_size: float) -> Array:
+def shock_table(residuals: Array, prior_size: float, least_doubt: float = 0.0) -> Array:
     """The shock at each of `SCORES`: the residuals' quantile, leaning on the prior while they are few."""
     ordered = np.sort(residuals[~np.isnan(residuals)])
     count = len(ordered)
@@ -74,5 +78,5 @@ def shock_table(residuals: Array, prior_size: float) -> Array:
     scores = ndtri((np.arange(count) + 0.5) / count)
     beyond = PRIOR_SHOCKS - np.interp(np.clip(SCORES, scores[0], scores[-1]), SCORES, PRIOR_SHOCKS)
     own = np.interp(SCORES, scores, ordered - ordered.mean()) + beyond * ordered.std()
-    doubt = PRIOR_RESIDUALS**2 / (PRIOR_RESIDUALS**2 + count**1.5)
+    doubt = max(least_doubt, 1 / (1 + (count / CONVINCING_RESIDUALS) ** 1.5))
     return (1 - doubt) * own + doubt * prior_size * PRIOR_SHOCKS

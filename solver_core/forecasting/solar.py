@@ -9,15 +9,16 @@ from solver_core.forecasting.process import Model
 from solver_core.forecasting.timeline import Timeline
 from solver_core.history.faults import run_lengths
 
-PRIOR = Prior(spread=0.3, memory_hours=5.0)
+PRIOR = Prior(spread=0.3, memory_hours=5.0, overfit_days=1.0)
 CLEAR_DAYS = 14
 CLEAR_QUANTILE = 0.9
 TWILIGHT_SHARE = 0.05  # of the curve's peak
 DARK_SHARE = 0.002
 CLEAREST = 1.2
+WILDEST = 1.5  # a clearness beyond this says only that the curve is too low there
+SURELY_CLEAR_DAYS = 2.0
 UNSEEN_SHARE = 0.5  # of p_max, at noon
 SHORTEST_NIGHT_HOURS = 3.0
-POWER = 1.0
 
 
 def solar_model(power: Array, capped: Mask, timeline: Timeline, p_max: float) -> Model:
@@ -28,8 +29,10 @@ def solar_model(power: Array, capped: Mask, timeline: Timeline, p_max: float) ->
     clearness = np.divide(power, past, out=np.full(len(power), np.nan), where=daylight)
     if np.isnan(clearness).all():
         clearness[0] = 0.5
-    process = weather_process(np.minimum(clearness, 1.5) ** POWER, capped, timeline, PRIOR, CLEAREST)
-    return Model(process, lambda latent: ahead * np.clip(latent, 0.0, CLEAREST) ** (1 / POWER))
+    process = weather_process(np.minimum(clearness, WILDEST), capped, timeline, PRIOR, CLEAREST)
+    # A few days may all have been overcast.
+    clearest = CLEAREST + (SURELY_CLEAR_DAYS * timeline.day / (~np.isnan(power)).sum()) ** 2
+    return Model(process, lambda latent: ahead * np.clip(latent, 0.0, clearest))
 
 
 def looks_solar(power: Array, timeline: Timeline) -> bool:
@@ -53,7 +56,7 @@ def clear_sky(power: Array, capped: Mask, timeline: Timeline, p_max: float) -> A
     curve = _completed(curve, guess, timeline)
     curve[curve <= DARK_SHARE * curve.max()] = 0.0
     if capped.any():
-        curve = _above_caps(curve, _latest_days(_by_day(np.where(capped, np.nan, power), day)), days, p_max)
+        curve = _above_caps(curve, _latest_days(_by_day(np.where(capped, np.nan, power), day)), p_max)
     return curve
 
 
@@ -84,16 +87,19 @@ def _completed(curve: Array, guess: Array, timeline: Timeline) -> Array:
     return np.where(run_lengths(unseen) > timeline.steps(2), guess, near)
 
 
-def _above_caps(curve: Array, free: Array, days: Array, p_max: float) -> Array:
-    """Where caps have cut off the top of the day, continue its flanks with the arc of the sun."""
-    day = len(curve)
-    lit = curve > 0
-    if not lit.any():
+def _above_caps(curve: Array, free: Array, p_max: float) -> Array:
+    """Where caps have cut into the day, continue its flanks with the arc of the sun.
+
+    `free` holds the days' power without the capped steps.
+    """
+    if not curve.any():
         return curve
-    angles = 2 * np.pi * np.arange(day) / day
-    noon = np.angle(np.exp(1j * angles) @ np.sqrt(curve))
-    arc = np.maximum(np.cos(angles - noon) - np.cos(np.pi * lit.mean()), 0.0)
-    cut = lit & ~(np.fmax.reduce(np.where(np.isnan(days), np.nan, free), axis=0) >= curve)
-    flanks = lit & ~cut & (arc > 0)
+    directions = np.exp(2j * np.pi * np.arange(len(curve)) / len(curve))
+    from_noon = np.angle(directions / (directions @ np.sqrt(curve) or 1.0))
+    sunrise, sunset = from_noon[curve > 0].min(), from_noon[curve > 0].max()
+    half_day = (sunset - sunrise) / 2 + np.pi / len(curve)
+    arc = np.maximum(np.cos(from_noon - (sunrise + sunset) / 2) - np.cos(half_day), 0.0)
+    cut = (arc > 0) & ~(np.fmax.reduce(free, axis=0) >= curve)
+    flanks = (arc > 0) & ~cut
     height = curve[flanks] @ arc[flanks] / (arc[flanks] @ arc[flanks]) if flanks.any() else 0.0
-    return np.where(cut, np.clip(np.maximum(height * arc, CLEAREST * curve), None, p_max), curve)
+    return np.where(cut, np.minimum(np.maximum(height * arc, CLEAREST * curve), p_max), curve)

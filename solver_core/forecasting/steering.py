@@ -28,7 +28,7 @@ def steered(unit: Measured, model: Model, latent: Array, mean: Array, default: A
     paths = _shifted(
         lambda values: to_power(unit, np.minimum(model.reading(values), fastest)), latent, target
     )
-    return np.where(np.isclose(paths.mean(axis=0), target, rtol=1e-3, atol=0), paths, default)
+    return np.where(np.isclose(paths.mean(axis=0), target, rtol=0.01, atol=0), paths, default)
 
 
 def default_spread(unit: Measured, mean: Array, scores: Array, step_hours: float) -> Array:

@@ -22,6 +22,7 @@ from solver_core.site.units import Load, Renewable
 LONGEST_GLITCH = 3  # raw samples
 CAP_TOLERANCE, METER_TOLERANCE = 0.03, 0.005  # shares of the cap, and of p_max
 OVERRATED_SHARE = 1.25
+WEATHER_SWING_SHARE = 0.25
 BELIEVABLE_RISE = 3.0
 
 
@@ -97,7 +98,9 @@ def clean_series(site: Site, unit: Measured, history: StepHistory) -> CleanSerie
     capped = capped_steps(unit, readings, history)
     overrated = (readings > OVERRATED_SHARE * rating(site, unit)) & _logs_power(unit)
     if not np.isnan(readings).all():
-        faults["spike"] = (spikes(readings) & ~capped) | _brief(overrated, readings)
+        faults["spike"] = (spikes(readings, _ordinary_swing(site, unit)) & ~capped) | _brief(
+            overrated, readings
+        )
         readings[faults["spike"]] = np.nan
         faults["frozen"] = frozen(readings, capped | _may_rest(site, unit, readings), site.step_hours)
         readings[faults["frozen"]] = np.nan
@@ -109,6 +112,11 @@ def clean_series(site: Site, unit: Measured, history: StepHistory) -> CleanSerie
 
 def _logs_power(unit: Measured) -> bool:
     return isinstance(unit, Renewable) and unit.wind_curve is None
+
+
+def _ordinary_swing(site: Site, unit: Measured) -> float:
+    """A change that the weather may bring in one step, however quiet it has been."""
+    return 0.0 if isinstance(unit, Load) else WEATHER_SWING_SHARE * rating(site, unit)
 
 
 def _ending_together(values: Array | None, length: int) -> Array:
@@ -152,7 +160,7 @@ def _judge_newest(site: Site, unit: Measured, readings: Array, capped: Mask) -> 
     Only the next reading tells a spike from a new level. Until then, take the side that keeps supply safe.
     """
     newest = np.zeros(len(readings), dtype=bool)
-    change = newest_jump(readings)
+    change = newest_jump(readings, _ordinary_swing(site, unit))
     steps = np.flatnonzero(~np.isnan(readings))
     if change == 0 or capped[steps[-2:]].any():
         return newest, newest

@@ -4,9 +4,10 @@ import numpy as np
 
 from solver_core.arrays import Array, Indices, Mask
 
-SHORTEST_FREEZE_HOURS = 2.0
+SHORTEST_FREEZE_HOURS = 3.0
 SHORTEST_FREEZE_STEPS = 4
 FALSE_FREEZE_CHANCE = 0.01
+MOST_REPEATS = 0.8  # a series that repeats more often than this is a staircase by nature
 FEWEST_CHANGES = 8
 JUMP_FACTOR = 3.0
 SMALLEST_JUMP_SHARE = 0.2
@@ -31,7 +32,7 @@ def frozen(values: Array, may_rest: Mask, step_hours: float) -> Mask:
     if others < FEWEST_CHANGES:
         return np.zeros(len(values), dtype=bool)
     habit = (repeats.sum() - longest + 1) / (others + 2)
-    by_chance = np.log(FALSE_FREEZE_CHANCE / others) / np.log(habit) if habit < 0.5 else np.inf
+    by_chance = np.log(FALSE_FREEZE_CHANCE / others) / np.log(habit) if habit < MOST_REPEATS else np.inf
     return lengths + 1 >= max(SHORTEST_FREEZE_STEPS, SHORTEST_FREEZE_HOURS / step_hours, by_chance + 1)
 
 
@@ -45,12 +46,12 @@ def jump_size(seen: Array) -> float:
     return float(max(JUMP_FACTOR * large, SMALLEST_JUMP_SHARE * np.median(np.abs(seen))))
 
 
-def spikes(values: Array) -> Mask:
+def spikes(values: Array, smallest: float) -> Mask:
     """Single values that leave the series' range and come straight back."""
     found = np.zeros(len(values), dtype=bool)
     steps = np.flatnonzero(~np.isnan(values))
     seen = values[steps]
-    size = jump_size(seen)
+    size = max(jump_size(seen), smallest)
     if not 0 < size < np.inf:
         return found
     low, high = _usual_range(seen)
@@ -62,10 +63,10 @@ def spikes(values: Array) -> Mask:
     return found
 
 
-def newest_jump(values: Array) -> float:
+def newest_jump(values: Array, smallest: float) -> float:
     """The change into the newest value, if that is a spike or the start of a new level; else 0."""
     seen = values[~np.isnan(values)]
-    size = jump_size(seen)
+    size = max(jump_size(seen), smallest)
     if not 0 < size < np.inf:
         return 0.0
     low, high = _usual_range(seen)
