@@ -11,3 +11,7 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         return self.message
+
+
+class TooLittleHistoryError(InputError):
+    """Nothing is wrong with the samples but their number."""

@@ -53,10 +53,7 @@ def situate(
     """
     start = planned_step(site, poll.time, now)
     control = resolve_control(site, poll.control, site_id, start)
-    if poll.forecast is None or poll.forecast.tree is None:
-        site.check_control(control)
-    if poll.forecast is not None:
-        check_given_forecast(site, control, poll.forecast)
+    check_settings(site, control, poll.forecast)
     warnings = check_state(site, poll.state)
     history, history_warnings = history_before(site, samples, start, caps)
     require_history(site, history, poll.forecast)
@@ -72,6 +69,13 @@ def situate(
         forecast=poll.forecast,
         warnings=warnings,
     )
+
+
+def check_settings(site: Site, control: Control, forecast: GivenForecast | None) -> None:
+    if forecast is None or forecast.tree is None:
+        site.check_control(control)
+    if forecast is not None:
+        check_given_forecast(site, control, forecast)
 
 
 def resolve_control(site: Site, overrides: Control, site_id: str, start: datetime) -> Control:

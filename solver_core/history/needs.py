@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver_core.errors import InputError
+from solver_core.errors import InputError, TooLittleHistoryError
 from solver_core.history.cleaning import raw_steps, screen
 from solver_core.history.documents import StepHistory
 from solver_core.history.ranges import Measured, rating, wind_curve_of
@@ -49,7 +49,7 @@ def history_problem(site: Site, unit: Measured, history: StepHistory) -> InputEr
         return None
     impossible = int((~np.isnan(raw)).sum()) - usable
     days = history_steps(site) * site.step_minutes // MINUTES_A_DAY
-    return InputError(
+    return TooLittleHistoryError(
         field if history.values else "history",
         f"The history of {unit.series} covers {usable} of the steps in the {days} days before the planned one"
         + (f", besides {impossible} with error codes or values far below zero" if impossible else "")
