@@ -1,0 +1,206 @@
+"""The commands that run the simulator."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from app.cli import study_options as option
+from app.cli.csv_options import with_csv_options
+from app.cli.study_options import number
+from solver_core.history.csv_import.documents import CsvOptions
+
+if TYPE_CHECKING:
+    from app.studies.session import Session
+
+USUAL_RUNS, MOST_RUNS = 20, 100_000
+
+
+@with_csv_options
+def simulate(
+    site: option.SiteName,
+    history: option.HistoryFile = None,
+    *,
+    alpha: option.Alphas = None,
+    nominal: option.Nominal = False,
+    from_day: option.FromDay = None,
+    days: option.Days = None,
+    certainty_equivalent: Annotated[bool, typer.Option(help="Also plan for the forecast mean alone.")] = True,
+    rules: Annotated[bool, typer.Option(help="Also run load following and cycle charging.")] = True,
+    hindsight: Annotated[bool, typer.Option(help="Also plan with the whole period known.")] = True,
+    hindsight_seconds: Annotated[
+        float | None, number("Time limit of that plan. By default 0.2 a step, and at least 20.", 0.001, 1e6)
+    ] = None,
+    control: option.ControlChanges = None,
+    soc: option.Soc = None,
+    efficiency: option.Efficiency = None,
+    self_discharge: option.SelfDischarge = None,
+    seed: option.Seed = 0,
+    out: option.Out = None,
+    processes: option.Processes = None,
+    fresh: option.Fresh = False,
+    csv_options: CsvOptions,
+) -> None:
+    """Back-test the controller beside today's rules and hindsight.
+
+    By default it runs for 7 days at the site's alpha. After an interruption, run it again to go on.
+    """
+    from app.studies import comparison, inputs, setting
+    from app.studies.progress import effort_of
+    from solver_core.simulation.documents import PlantSettings
+
+    plant = PlantSettings(soc=soc, efficiency=efficiency, self_discharge=self_discharge)
+    alphas, period = inputs.alpha_values(alpha or []), inputs.Period(7, from_day, days)
+    study = setting.prepare(site, history, csv_options, period, plant, control or [], seed, nominal)
+    alphas = alphas or (list(setting.PAPER_ALPHAS) if nominal else [study.site.control.alpha])
+    rivals = comparison.Rivals(certainty_equivalent, rules, hindsight, hindsight_seconds)
+    runs, session = comparison.comparison_runs(study, alphas, rivals), _session(site, out, processes, fresh)
+    with session.runner("Simulating", sum(map(effort_of, runs))) as runner:
+        results = list(runner.results(runs))
+    session.publish(comparison.comparison_report(study, results))
+
+
+@with_csv_options
+def sensitivity(
+    site: option.SiteName,
+    history: option.HistoryFile = None,
+    *,
+    study: Annotated[
+        Literal["offset", "extremes", "both"], typer.Option(help="A constant offset, or occasional extremes.")
+    ] = "both",
+    runs: Annotated[
+        int | None, number(f"Runs for each alpha and study. {USUAL_RUNS} without --minutes.", 2, MOST_RUNS)
+    ] = None,
+    minutes: Annotated[
+        float | None, number("Stop after this time, and report the runs that are complete.", 0.001, 1e6)
+    ] = None,
+    alpha: option.Alphas = None,
+    nominal: option.Nominal = False,
+    from_day: option.FromDay = None,
+    days: option.Days = None,
+    load_noise: Annotated[
+        float | None,
+        number("Standard deviation of the load. 0.032 on the paper's site, else 5 % of the mean load.", 0),
+    ] = None,
+    wind_noise: Annotated[float, number("Standard deviation of wind speed, in m/s.", 0, 50)] = 0.53,
+    power_noise: Annotated[
+        float,
+        number("Standard deviation of a renewable without a wind curve, as a share of its power.", 0, 1),
+    ] = 0.1,
+    control: option.ControlChanges = None,
+    soc: option.Soc = None,
+    efficiency: option.Efficiency = None,
+    self_discharge: option.SelfDischarge = None,
+    seed: option.Seed = 0,
+    out: option.Out = None,
+    processes: option.Processes = None,
+    fresh: option.Fresh = False,
+    csv_options: CsvOptions,
+) -> None:
+    """Repeat a back-test with forecast errors that the controller does not know of.
+
+    By default a run lasts 3 days, at alpha 0, 0.5 and 1. Run it again to go on, or to add runs.
+    """
+    from app.studies import inputs, setting
+    from app.studies.sensitivity import Sensitivity, noise_levels
+    from solver_core.simulation.documents import PlantSettings
+    from solver_core.simulation.noise import NoiseKind
+
+    plant = PlantSettings(soc=soc, efficiency=efficiency, self_discharge=self_discharge)
+    alphas, period = (
+        inputs.alpha_values(alpha or []) or setting.PAPER_ALPHAS,
+        inputs.Period(3, from_day, days),
+    )
+    shared = setting.prepare(site, history, csv_options, period, plant, control or [], seed, nominal)
+    kinds: list[NoiseKind] = ["offset", "extremes"] if study == "both" else [study]
+    levels = noise_levels(shared.site, load_noise, wind_noise, power_noise)
+    count, seconds = runs or (MOST_RUNS if minutes else USUAL_RUNS), minutes and 60 * minutes
+    plan, session = Sensitivity(shared, alphas, kinds, levels, count), _session(site, out, processes, fresh)
+    with session.runner("Simulating", count * len(kinds) * len(alphas), seconds) as runner:
+        samples = plan.collect(runner.results(plan.runs()), seconds)
+    session.publish(plan.report(samples))
+
+
+@with_csv_options
+def tune(
+    site: option.SiteName,
+    history: option.HistoryFile = None,
+    *,
+    alpha: option.Alphas = None,
+    from_day: option.FromDay = None,
+    days: option.Days = None,
+    violation_cost: Annotated[
+        float | None,
+        number("Price of a step with a violation or unserved load. By default a day's operating cost.", 0),
+    ] = None,
+    control: option.ControlChanges = None,
+    soc: option.Soc = None,
+    efficiency: option.Efficiency = None,
+    self_discharge: option.SelfDischarge = None,
+    seed: option.Seed = 0,
+    out: option.Out = None,
+    processes: option.Processes = None,
+    fresh: option.Fresh = False,
+    csv_options: CsvOptions,
+) -> None:
+    """Recommend an alpha from a site's history.
+
+    It chooses on the first half of the days and is judged on the second. By default it takes 14 days,
+    and tries the site's alpha and 0, 0.1, 0.25, 0.5, 0.75 and 1.
+    """
+    from app.studies import inputs, setting, tuning
+    from solver_core.simulation.documents import PlantSettings
+
+    plant = PlantSettings(soc=soc, efficiency=efficiency, self_discharge=self_discharge)
+    alphas, period = inputs.alpha_values(alpha or []), inputs.Period(14, from_day, days)
+    study = setting.prepare(site, history, csv_options, period, plant, control or [], seed)
+    runs, session = tuning.tuning_runs(study, alphas), _session(site, out, processes, fresh)
+    with session.runner("Simulating", len(runs)) as runner:
+        results = list(runner.results(runs))
+    session.publish(tuning.tuning_report(study, results, violation_cost))
+
+
+@with_csv_options
+def drive(
+    site: option.SiteName,
+    history: option.HistoryFile = None,
+    *,
+    url: Annotated[str, typer.Option(help="The service, such as http://127.0.0.1:8000.")],
+    key: Annotated[
+        str | None,
+        typer.Option(envvar="ISLANDMPC_API_KEY", help="An API key that may create and poll sites."),
+    ] = None,
+    site_id: Annotated[
+        str | None, typer.Option(help="The site to create. By default simulated- and the time.")
+    ] = None,
+    into_existing: Annotated[
+        bool,
+        typer.Option("--into-existing", help="Drive the site even if it exists. Never for a real plant."),
+    ] = False,
+    from_day: option.FromDay = None,
+    days: option.Days = None,
+    soc: option.Soc = None,
+    efficiency: option.Efficiency = None,
+    self_discharge: option.SelfDischarge = None,
+    seed: Annotated[int, number("Seed of the synthetic data.", 0)] = 0,
+    csv_options: CsvOptions,
+) -> None:
+    """Poll a running service for a simulated plant, at speed.
+
+    It creates a site of its own and drives it for 1 day by default. Synthetic data ends now.
+    """
+    from app.studies import driving, inputs
+    from solver_core.simulation.documents import PlantSettings
+
+    plant = PlantSettings(soc=soc, efficiency=efficiency, self_discharge=self_discharge)
+    trip = driving.plan_trip(
+        inputs.read_site(site), history, csv_options, inputs.Period(1, from_day, days), seed
+    )
+    with driving.service_client(url, key) as client:
+        driving.drive_and_report(client, site_id, trip, plant, into_existing)
+
+
+def _session(site: str, out: Path | None, processes: int | None, fresh: bool) -> "Session":
+    from app.studies.session import Session
+
+    return Session(out or Path("results", Path(site).stem), processes, fresh)

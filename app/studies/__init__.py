@@ -1,0 +1,1 @@
+"""Studies on the simulator: running them in parallel, resuming them, and reporting."""

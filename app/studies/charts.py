@@ -1,0 +1,133 @@
+"""The reports' plots, as SVG to put inline."""
+
+import io
+import warnings
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from typing import Any
+
+import matplotlib
+import numpy as np
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
+from matplotlib.figure import Figure
+
+from app.studies.report import Chart
+from solver_core.arrays import Array
+from solver_core.simulation.metrics import Trace
+from solver_core.simulation.tuning import Recommendation
+from solver_core.site.clock import step_starts
+
+WIDTH = 11.0  # inches
+BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d0021b", "#7d8794"
+LEGEND: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.0, 1.0), "frameon": False}
+
+
+def operation_chart(title: str, trace: Trace, start: datetime) -> Chart:
+    """Power above, and stored energy below."""
+    site, figure = trace.site, _figure(4.6 if trace.site.storages else 3.2)
+    heights = [2, 1] if site.storages else [1]
+    panels = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
+    edges = date2num(step_starts(site, start, len(trace.steps) + 1))
+    _draw_power(panels[0], trace, edges)
+    if site.storages:
+        _draw_energy(panels[1], trace, edges)
+    locator = AutoDateLocator(tz=site.zone)
+    panels[-1].xaxis.set_major_locator(locator)
+    panels[-1].xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=site.zone))
+    panels[-1].set_xlim(edges[0], edges[-1])
+    return _chart(title, figure)
+
+
+def box_chart(title: str, panels: Mapping[str, Mapping[str, Sequence[float]]]) -> Chart:
+    """A panel for each figure, with a box for each controller."""
+    figure = _figure(3.4)
+    for axes, (label, boxes) in zip(figure.subplots(1, len(panels)), panels.items(), strict=True):
+        axes.boxplot(
+            list(boxes.values()),
+            tick_labels=list(boxes),
+            patch_artist=True,
+            boxprops={"facecolor": "#cfe3f1"},
+            medianprops={"color": BLUE, "linewidth": 2},
+            flierprops={"markersize": 3},
+        )
+        axes.set(ylabel=label, xlabel="α")
+    return _chart(title, figure)
+
+
+def tuning_chart(title: str, choice: Recommendation, cost: Sequence[float], risk: Sequence[float]) -> Chart:
+    """Cost against risk, and how each `alpha` fared against the recommended one on the judging days."""
+    figure, alphas = _figure(4.0), [candidate.alpha for candidate in choice.candidates]
+    frontier, judged = figure.subplots(1, 2)
+    frontier.plot(risk, cost, color=GREY, linewidth=0.8)
+    for alpha, x, y in zip(alphas, risk, cost, strict=True):
+        chosen = alpha == choice.alpha
+        label = f"α = {alpha:g}{', recommended' * chosen}"
+        frontier.plot(x, y, "*" if chosen else "o", markersize=15 if chosen else 7, label=label)
+    frontier.set(xlabel="Risk a day, all days", ylabel="Net operating cost a day, all days")
+    frontier.legend(frameon=False)
+    extra, margin = np.transpose([(c.extra_score, c.extra_margin) for c in choice.candidates])
+    judged.errorbar(alphas, extra, margin, fmt="o", color=BLUE, capsize=4)
+    judged.axhline(0, color=GREY, linewidth=0.8)
+    judged.set(xlabel="α", ylabel=f"Score a day above α = {choice.alpha:g}, judging days")
+    return _chart(title, figure)
+
+
+def _draw_power(axes: Axes, trace: Trace, edges: Array) -> None:
+    storage, renewable = trace.power_of("storages"), trace.power_of("renewables")
+    above = {
+        "Generators": (trace.power_of("generators"), ORANGE),
+        "Renewables": (renewable, GREEN),
+        "Discharging": (np.maximum(storage, 0.0), BLUE),
+        "Unserved": (trace.table("unserved").sum(axis=1), RED),
+        "Curtailed": (trace.table("available").sum(axis=1) - renewable, "#c4e9de"),
+    }
+    below = {
+        "Charging": (np.minimum(storage, 0.0), "#7fb8d8"),
+        "Dumped": (-trace.power_of("dump_loads"), GREY),
+    }
+    for layers in (above, below):
+        base = np.zeros(len(storage))
+        for label, (power, colour) in layers.items():
+            if np.abs(power).max() > 1e-6 * trace.plant.p_max.max():
+                axes.stairs(base + power, edges, baseline=base, fill=True, color=colour, label=label, lw=0)
+                base = base + power
+    axes.stairs(trace.table("load").sum(axis=1), edges, baseline=None, color="black", lw=1, label="Load")
+    axes.use_sticky_edges = False
+    if trace.violated.any():
+        times = ((edges[1:] + edges[:-1]) / 2)[trace.violated]
+        top = np.full(len(times), 0.97)
+        axes.plot(times, top, "v", color=RED, label="Violation", transform=axes.get_xaxis_transform())
+    axes.set_ylabel(f"Power ({trace.site.power_unit})")
+    axes.legend(**LEGEND)
+
+
+def _draw_energy(axes: Axes, trace: Trace, edges: Array) -> None:
+    storages, lines = trace.site.storages, []
+    for storage, energy in zip(
+        storages, np.vstack([trace.first.energy, trace.table("energy")]).T, strict=True
+    ):
+        lines += axes.plot(edges, energy, linewidth=1.3)
+        for end in (storage.band_min, storage.band_max):
+            axes.axhline(end, color=lines[-1].get_color(), linestyle=":", linewidth=0.8)
+    axes.set(ylabel=f"Energy ({trace.site.power_unit}·h)", ylim=(0, 1.03 * trace.plant.capacity.max()))
+    for text in axes.legend(lines, [storage.id[:20] for storage in storages], **LEGEND).get_texts():
+        text.set_parse_math(False)
+
+
+def _figure(height: float) -> Figure:
+    return Figure(figsize=(WIDTH, height), layout="constrained")
+
+
+def _chart(title: str, figure: Figure) -> Chart:
+    for axes in figure.axes:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.ticklabel_format(axis="y", useOffset=False)
+    file = io.StringIO()
+    # The browser draws the text, so a glyph that matplotlib lacks does no harm.
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": title}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(file, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    svg = file.getvalue()
+    return Chart(title, Markup(svg[svg.index("<svg") :]))

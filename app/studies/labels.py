@@ -1,0 +1,31 @@
+"""What the figures of a run are called in reports."""
+
+from solver_core.site.site import Site
+
+
+def figure_labels(site: Site) -> dict[str, str]:
+    power, energy = site.power_unit, f"{site.power_unit}·h"
+    return {
+        "mean_operating_cost": "Operating cost a step",
+        "mean_storage_cost": "Storage cost a step",
+        "mean_generator_power": f"Mean generator power ({power})",
+        "mean_renewable_power": f"Mean renewable power ({power})",
+        "violating_steps": "Steps with a violation",
+        "switching_actions": "Switching actions",
+        "mean_solve_s": "Mean solve time (s)",
+        "longest_solve_s": "Longest solve time (s)",
+        "net_operating_cost": "Net operating cost",
+        "total_cost": "Total cost",
+        "fuel_cost": "Fuel cost",
+        "run_hours": "Generator run hours",
+        "starts": "Starts",
+        "curtailed_energy": f"Curtailed energy ({energy})",
+        "unserved_energy": f"Unserved energy ({energy})",
+        "surplus_energy": f"Surplus energy ({energy})",
+        "line_losses": f"Line losses ({energy})",
+        "steps_outside_band": "Steps outside the band",
+        "steps_into_reserve": "Steps that drew on reserve",
+        "feasible_decisions": "Decisions short of the gap",
+        "emergency_decisions": "Emergency decisions",
+        "fallback_decisions": "Fallback decisions",
+    }

@@ -1,0 +1,40 @@
+"""A progress bar on the terminal, and an occasional line in a log."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import Progress, TimeElapsedColumn
+
+from solver_core.simulation.rules import Rule
+from solver_core.simulation.runs import Run
+
+LINE_EVERY_S = 15.0
+RULE_EFFORT = 0.02
+
+
+def effort_of(run: Run) -> float:
+    """Roughly the work in a run, where one of the controller's is 1."""
+    return RULE_EFFORT if isinstance(run.controller, Rule) else 1.0
+
+
+@contextmanager
+def progress_bar(title: str, total: float, seconds: float | None = None) -> Iterator[Callable[[float], None]]:
+    """Yields the function to call with each further piece of work. With `seconds`, time counts too."""
+    console, started = Console(stderr=True), time.monotonic()
+    done, last_line = 0.0, started
+    columns = *Progress.get_default_columns(), TimeElapsedColumn()
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task(title, total=1.0)
+
+        def advance(work: float) -> None:
+            nonlocal done, last_line
+            done, now = done + work, time.monotonic()
+            share = min(max(done / total, (now - started) / seconds if seconds else 0.0), 1.0)
+            bar.update(task, completed=share)
+            if not console.is_terminal and now - last_line >= LINE_EVERY_S:
+                console.print(f"{title}: {share:.0%} after {now - started:.0f} s", highlight=False)
+                last_line = now
+
+        yield advance

@@ -1,0 +1,108 @@
+"""Many runs at once, leg by leg, with every leg saved."""
+
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass
+from pathlib import Path
+
+from app.studies.saved_runs import SavedRuns
+from app.studies.workers import Workers
+from solver_core.errors import InputError
+from solver_core.simulation.metrics import Trace
+from solver_core.simulation.runs import Job, Leg, Run
+
+LEG_SECONDS = 3.0
+# For a worker's start and an ARIMA fit.
+GRACE_S = 600.0
+ATTEMPTS = 3
+
+
+class StudyError(Exception):
+    """A run failed again and again for a reason other than its input."""
+
+
+@dataclass(frozen=True)
+class Result:
+    run: Run
+    leg: Leg
+    """From the run's start to its end."""
+
+    @property
+    def trace(self) -> Trace:
+        return Trace(self.run.site, self.run.plant.first_condition(self.run.site), self.leg.steps)
+
+
+@dataclass
+class _Task:
+    position: int
+    run: Run
+    path: Path
+    so_far: Leg | None
+    failures: int = 0
+
+    @property
+    def is_done(self) -> bool:
+        return self.so_far is not None and self.so_far.checkpoint is None
+
+    @property
+    def share_done(self) -> float:
+        return 1.0 if self.is_done else len(self.so_far.steps) / self.run.record.steps if self.so_far else 0.0
+
+
+@dataclass(frozen=True)
+class Runner:
+    workers: Workers
+    saved: SavedRuns
+    on_progress: Callable[[Run, float], None] = lambda run, share: None
+    """Told of each further share of a run that is done, or found done."""
+    leg_seconds: float = LEG_SECONDS
+
+    def results(self, runs: Iterable[Run]) -> Iterator[Result]:
+        """In the order of `runs`, which is read only as workers fall free."""
+        waiting = (self._resumed(position, run) for position, run in enumerate(runs))
+        under_way: dict[Future[str], _Task] = {}
+        finished: dict[int, Result] = {}
+        turn = 0
+        while True:
+            if len(under_way) < self.workers.width and (task := next(waiting, None)):
+                ready = [task]
+            elif under_way:
+                done = wait(under_way, return_when=FIRST_COMPLETED).done
+                ready = [self._advanced(under_way.pop(future), future) for future in done]
+            else:
+                return
+            for task in ready:
+                if task.so_far is not None and task.is_done:
+                    finished[task.position] = Result(task.run, task.so_far)
+                else:
+                    under_way[self._submit(task)] = task
+            while turn in finished:
+                yield finished.pop(turn)
+                turn += 1
+
+    def _resumed(self, position: int, run: Run) -> _Task:
+        path = self.saved.path_of(run)
+        task = _Task(position, run, path, self.saved.load(path))
+        self.on_progress(run, task.share_done)
+        return task
+
+    def _submit(self, task: _Task) -> Future[str]:
+        run, checkpoint = task.run, task.so_far.checkpoint if task.so_far else None
+        job = Job(run=run, checkpoint=checkpoint, seconds=self.leg_seconds)
+        return self.workers.submit(job.model_dump_json(), self.leg_seconds + 2 * run.budget_s + GRACE_S)
+
+    def _advanced(self, task: _Task, future: Future[str]) -> _Task:
+        try:
+            leg = Leg.model_validate_json(future.result())
+        except InputError:
+            raise
+        except Exception as error:
+            task.failures += 1
+            if task.failures < ATTEMPTS:
+                return task
+            raise StudyError(f"A run failed {ATTEMPTS} times in a row, last with {error!r}.") from error
+        before, earlier = task.share_done, task.so_far.steps if task.so_far else []
+        task.so_far, task.failures = leg.model_copy(update={"steps": earlier + leg.steps}), 0
+        self.saved.save(task.path, task.so_far)
+        self.on_progress(task.run, task.share_done - before)
+        return task

@@ -1,0 +1,157 @@
+"""The same days many times over, with forecast errors that the controller does not know of."""
+
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass
+from itertools import product
+
+import numpy as np
+
+from app.example_sites import example_site
+from app.studies.charts import box_chart
+from app.studies.report import Chart, Report, Row, Table, number
+from app.studies.runner import Result
+from app.studies.setting import Setting
+from solver_core.simulation.metrics import Metrics, measure
+from solver_core.simulation.noise import PAPER_LOAD_NOISE, Noise, NoiseKind, NoiseLevels
+from solver_core.simulation.runs import Run
+from solver_core.site.site import Site
+
+FEWEST_RUNS = 2
+TITLES = {"offset": "Constant offset", "extremes": "Occasional extremes"}
+MEANINGS = {
+    "offset": "Constant offset: its mean is 1.5 standard deviations more load and less renewable power.",
+    "extremes": "Occasional extremes: its mean is 3 standard deviations more load and less renewable "
+    "power in a random tenth of the steps, and zero in the others.",
+}
+PLOTTED = {
+    "mean_operating_cost": "Operating cost a step",
+    "mean_storage_cost": "Storage cost a step",
+    "violating_steps": "Steps with a violation",
+}
+
+Samples = dict[tuple[NoiseKind, float], list[Metrics]]
+"""By kind of noise and `alpha`, the figures of each run."""
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    setting: Setting
+    alphas: Sequence[float]
+    kinds: Sequence[NoiseKind]
+    levels: NoiseLevels
+    most_runs: int
+    """For each kind and `alpha`."""
+
+    def runs(self) -> Iterator[Run]:
+        """Draw by draw, so that all controllers have had the same draws whenever the study stops."""
+        controllers = [self.setting.with_alpha(alpha) for alpha in self.alphas]
+        for draw, kind, run in product(range(self.most_runs), self.kinds, controllers):
+            noise = Noise(kind=kind, levels=self.levels, seed=run.seed, draw=draw)
+            yield run.model_copy(update={"noise": noise})
+
+    def collect(self, results: Iterable[Result], seconds: float | None = None) -> Samples:
+        """The draws that are complete for every controller once `seconds` have passed; at least two."""
+        stop_at = time.monotonic() + (np.inf if seconds is None else seconds)
+        samples: Samples = {key: [] for key in product(self.kinds, self.alphas)}
+        for result in results:
+            assert result.run.noise is not None
+            samples[result.run.noise.kind, result.run.site.control.alpha].append(measure(result.trace))
+            if time.monotonic() >= stop_at and min(map(len, samples.values())) >= FEWEST_RUNS:
+                break
+        complete = min(map(len, samples.values()))
+        return {key: runs[:complete] for key, runs in samples.items()}
+
+    def report(self, samples: Samples) -> Report:
+        count = len(samples[self.kinds[0], self.alphas[0]])
+        return Report(
+            name=f"sensitivity_{self.kinds[0]}" if len(self.kinds) == 1 else "sensitivity",
+            title=f"Sensitivity of {self.setting.site.name or 'the site'} to forecast errors",
+            tables=[self._table(kind, samples) for kind in self.kinds],
+            charts=[self._chart(kind, samples) for kind in self.kinds],
+            findings=[f"{count} runs for each alpha in each study. Every alpha met the same noise in a run."],
+            warnings=self.setting.warnings,
+            method=[
+                *self.setting.description(),
+                self._noise_line(),
+                *(MEANINGS[kind] for kind in self.kinds),
+            ],
+            details={
+                "runs": [
+                    {"study": kind, "alpha": alpha, "run": draw + 1, **asdict(metrics)}
+                    for (kind, alpha), runs in samples.items()
+                    for draw, metrics in enumerate(runs)
+                ]
+            },
+        )
+
+    def _table(self, kind: NoiseKind, samples: Samples) -> Table:
+        boldest = self.alphas[-1]
+        labels = {
+            "controller": "",
+            "runs": "Runs",
+            "operating_cost": "Operating cost a step, mean",
+            "operating_cost_deviation": "Its standard deviation",
+            "extra_cost": f"Its excess over alpha {boldest:g}",
+            "extra_cost_error": "Standard error of that",
+            "storage_cost": "Storage cost a step, mean",
+            "highest_storage_cost": "Storage cost a step, highest",
+            "runs_with_violation": "Runs with a violation",
+            "violating_steps": "Violating steps a run",
+            "unserved_energy": f"Unserved energy a run ({self.setting.site.power_unit}·h)",
+        }
+        rows = [
+            {
+                "study": kind,
+                "controller": f"alpha {alpha:g}",
+                **_summary(samples[kind, alpha], samples[kind, boldest]),
+            }
+            for alpha in self.alphas
+        ]
+        return Table(TITLES[kind], labels, rows)
+
+    def _chart(self, kind: NoiseKind, samples: Samples) -> Chart:
+        panels = {
+            label: {
+                f"{alpha:g}": [getattr(run, key) for run in samples[kind, alpha]] for alpha in self.alphas
+            }
+            for key, label in PLOTTED.items()
+        }
+        return box_chart(f"{TITLES[kind]}, run by run", panels)
+
+    def _noise_line(self) -> str:
+        site, levels = self.setting.site, self.levels
+        load = levels.of_load(site, self.setting.base.record.readings(site))
+        parts = [f"{number(load)} {site.power_unit} of load"]
+        if any(unit.wind_curve for unit in site.renewables):
+            parts.append(f"{levels.wind_noise:g} m/s of wind speed")
+        if not all(unit.wind_curve for unit in site.renewables):
+            parts.append(f"{levels.power_noise:.0%} of measured renewable power")
+        return (
+            f"The plant meets normal noise with a standard deviation of {' and '.join(parts)}. "
+            "The controller's history is free of it."
+        )
+
+
+def noise_levels(site: Site, load: float | None, wind: float, power: float) -> NoiseLevels:
+    """Unless it is given, the load's is the paper's on the paper's plant."""
+    if load is None and site.units == example_site("paper").units:
+        load = PAPER_LOAD_NOISE
+    return NoiseLevels(load_noise=load, wind_noise=wind, power_noise=power)
+
+
+def _summary(runs: Sequence[Metrics], reference: Sequence[Metrics]) -> Row:
+    cost = np.array([run.mean_operating_cost for run in runs])
+    extra = cost - [run.mean_operating_cost for run in reference]
+    return {
+        "runs": len(runs),
+        "operating_cost": float(cost.mean()),
+        "operating_cost_deviation": float(cost.std(ddof=1)),
+        "extra_cost": float(extra.mean()),
+        "extra_cost_error": float(extra.std(ddof=1) / np.sqrt(len(runs))),
+        "storage_cost": float(np.mean([run.mean_storage_cost for run in runs])),
+        "highest_storage_cost": max(run.mean_storage_cost for run in runs),
+        "runs_with_violation": sum(run.violating_steps > 0 for run in runs),
+        "violating_steps": float(np.mean([run.violating_steps for run in runs])),
+        "unserved_energy": float(np.mean([run.unserved_energy for run in runs])),
+    }

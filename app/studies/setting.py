@@ -1,0 +1,106 @@
+"""What all runs of a study share."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from app.studies.inputs import (
+    Period,
+    Source,
+    control_changes,
+    gap_warnings,
+    measured_source,
+    read_site,
+    span_of,
+    synthetic_source,
+    with_control,
+)
+from solver_core.history.csv_import.documents import CsvOptions
+from solver_core.simulation.documents import PlantSettings
+from solver_core.simulation.record import Record, steps_a_day
+from solver_core.simulation.runs import Run
+from solver_core.site.clock import local_label
+from solver_core.site.site import Site
+
+# The study of Hans et al. (2020), whose storage holds 7 pu·h.
+PAPER_ALPHAS = (0.0, 0.5, 1.0)
+PAPER_CONTROL = {"relax_commitment_from_stage": 4}
+PAPER_EFFICIENCY, PAPER_SOC, PAPER_HOURLY_LEAK_SHARE = 0.92, 3 / 7, 0.004 / 7
+
+
+@dataclass(frozen=True)
+class Setting:
+    base: Run
+    """The site's own controller, without noise."""
+    source: Source
+    risk_averse_control: Mapping[str, object]
+    """Changes of `control` for the runs that have an `alpha`."""
+
+    @property
+    def site(self) -> Site:
+        return self.base.site
+
+    def with_alpha(self, alpha: float) -> Run:
+        changes = {**self.risk_averse_control, "alpha": alpha, "certainty_equivalent": False}
+        return self.base.model_copy(update={"site": with_control(self.site, changes)})
+
+    def certainty_equivalent(self) -> Run:
+        return self.base.model_copy(update={"site": with_control(self.site, {"certainty_equivalent": True})})
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.source.warnings + gap_warnings(self.base.record)
+
+    def description(self) -> list[str]:
+        site, record, plant = self.site, self.base.record, self.base.plant
+        control, day = self.with_alpha(0).site.control, steps_a_day(site)
+        learnt, relaxed = len(record.past[site.series[0]]), control.relax_commitment_from_stage
+        lines = [
+            f"History: {self.source.description}. {record.steps} steps of {site.step_minutes} minutes from "
+            f"{local_label(site, record.start)}, after {learnt / day:.3g} days to learn from.",
+            f"Control: horizon {control.horizon}, discount {control.discount:g}, "
+            f"branching {control.branching}, gap {control.gap:g}, seed {self.base.seed}, "
+            f"commitment {f'relaxed from stage {relaxed}' if relaxed else 'never relaxed'}.",
+        ]
+        for storage, energy in zip(
+            plant.applied_to(site).storages, plant.first_condition(site).energy, strict=True
+        ):
+            lines.append(
+                f"Plant: {storage.id} starts at {energy:.4g} {site.power_unit}·h, charges at "
+                f"{storage.charge_efficiency:.1%}, discharges at {storage.discharge_efficiency:.1%} and "
+                f"leaks {storage.self_discharge_per_hour:.3g} {site.power_unit}·h an hour."
+            )
+        return lines
+
+
+def prepare(
+    site_name: str,
+    history: Path | None,
+    csv_options: CsvOptions,
+    period: Period,
+    plant: PlantSettings,
+    control: Sequence[str],
+    seed: int,
+    nominal: bool = False,
+) -> Setting:
+    """With `nominal`, what is not given is the paper's, and an absent file gives way to synthetic data."""
+    changes = control_changes(control)
+    site = with_control(read_site(site_name), changes)
+    if history is None:
+        source = synthetic_source(site, period, seed)
+    elif nominal and not history.exists():
+        source = synthetic_source(site, period, seed, f"{history} does not exist")
+    else:
+        source = measured_source(site, history, csv_options)
+    record = Record.of(site, source.samples, *span_of(site, source.samples, period))
+    if nominal:
+        plant = _paper_plant(site).model_copy(update=plant.model_dump(exclude_none=True))
+    base = Run(site=site, record=record, plant=plant, seed=seed)
+    return Setting(base, source, PAPER_CONTROL | changes if nominal else {})
+
+
+def _paper_plant(site: Site) -> PlantSettings:
+    capacity = min((storage.capacity for storage in site.storages), default=0.0)
+    return PlantSettings(
+        soc=PAPER_SOC, efficiency=PAPER_EFFICIENCY, self_discharge=PAPER_HOURLY_LEAK_SHARE * capacity
+    )

@@ -1,0 +1,40 @@
+"""Where a study's jobs are done."""
+
+import multiprocessing
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from pebble import ProcessPool
+from threadpoolctl import threadpool_limits
+
+from solver_core.simulation.closed_loop import do_job
+
+
+class Workers(NamedTuple):
+    submit: Callable[[str, float], Future[str]]
+    """Has `do_job` called on a job. The future must fail if that takes longer than the given seconds."""
+    width: int
+    """How many jobs to keep under way."""
+
+
+@contextmanager
+def local_workers(count: int | None = None) -> Iterator[Workers]:
+    """Processes on this machine, by default one a core. They end with the block, whatever they are doing."""
+    count = count or _usable_cores()
+    pool = ProcessPool(count, initializer=_use_one_thread, context=multiprocessing.get_context("spawn"))
+    try:
+        yield Workers(lambda job, seconds: pool.schedule(do_job, [job], timeout=seconds), count)
+    finally:
+        pool.stop()
+        pool.join()
+
+
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _use_one_thread() -> None:
+    threadpool_limits(1)

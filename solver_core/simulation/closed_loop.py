@@ -1,0 +1,50 @@
+"""A controller and the simulated plant, step by step."""
+
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from solver_core.simulation.controller import answer_poll
+from solver_core.simulation.documents import Step
+from solver_core.simulation.hindsight import plan_with_hindsight
+from solver_core.simulation.plant import SimulatedPlant, command_of
+from solver_core.simulation.rules import RuleController
+from solver_core.simulation.runs import Checkpoint, Hindsight, Job, Leg, Run
+
+
+def do_job(job: str) -> str:
+    """A `Job` as JSON in, its `Leg` as JSON out. This is all that a study's worker runs."""
+    request = Job.model_validate_json(job)
+    return simulate(request.run, request.checkpoint, request.seconds).model_dump_json()
+
+
+def simulate(run: Run, checkpoint: Checkpoint | None = None, seconds: float | None = None) -> Leg:
+    """The run from its checkpoint or its start, to its end or until `seconds` have passed."""
+    if isinstance(run.controller, Hindsight):
+        return plan_with_hindsight(run, run.controller.time_limit_s)
+    stop_at = time.monotonic() + (np.inf if seconds is None else seconds)
+    checkpoint = checkpoint or Checkpoint(step=0, condition=run.plant.first_condition(run.site))
+    steps = []
+    for step, reached in _steps(run, checkpoint):
+        steps.append(step)
+        if reached.step < run.record.steps and time.monotonic() >= stop_at:
+            return Leg(steps=steps, checkpoint=reached)
+    return Leg(steps=steps, checkpoint=None)
+
+
+def _steps(run: Run, checkpoint: Checkpoint) -> Iterator[tuple[Step, Checkpoint]]:
+    site, condition, memory = run.site, checkpoint.condition, checkpoint.memory
+    plant, (available, load) = SimulatedPlant(site, run.plant), run.truth()
+    assert not isinstance(run.controller, Hindsight)
+    rule = RuleController(site, run.controller, run.record, condition) if run.controller else None
+    for index in range(checkpoint.step, run.record.steps):
+        if rule is not None:
+            last = np.concatenate([available[index - 1], load[index - 1]]) if index else None
+            step = plant.step(condition, rule.command(condition, last), available[index], load[index])
+        else:
+            outcome, memory = answer_poll(site, run.record, index, condition, memory, run.seed)
+            command = command_of(site, outcome)
+            step = plant.step(condition, command, available[index], load[index]).decided_by(outcome)
+        condition = plant.after(condition, step)
+        yield step, Checkpoint(step=index + 1, condition=condition, memory=memory)

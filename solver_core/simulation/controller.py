@@ -1,0 +1,76 @@
+"""The real controller in a simulation, with the memory that the service keeps in its database."""
+
+from datetime import datetime
+
+import numpy as np
+
+from solver_core.decision.decide import decide
+from solver_core.decision.fallback import PLAN_STAYS_RECENT, PastPlan, fall_back
+from solver_core.decision.memory import Previous
+from solver_core.decision.outcome import Outcome, PlanNode
+from solver_core.decision.poll import Poll
+from solver_core.decision.situation import Situation, situate
+from solver_core.forecasting.arima import fit_arima
+from solver_core.forecasting.fits import ArimaFit, fits_due
+from solver_core.history.needs import history_steps
+from solver_core.optimisation.solve import NoPlanError
+from solver_core.schema import Schema
+from solver_core.simulation.documents import Condition
+from solver_core.simulation.record import Record
+from solver_core.site.clock import step_length
+from solver_core.site.site import Site
+
+
+class Memory(Schema):
+    previous: Previous | None = None
+    caps: list[list[float]] = []
+    """The last steps by renewables."""
+    fits: dict[str, ArimaFit] = {}
+    planned_at: datetime | None = None
+    plan_nodes: list[PlanNode] = []
+    """Those of the last plan that a fallback could still use."""
+
+
+def answer_poll(
+    site: Site, record: Record, step: int, condition: Condition, memory: Memory, seed: int
+) -> tuple[Outcome, Memory]:
+    """The decision for one step, from what has been measured before it."""
+    situation = _situation(site, record, step, condition, memory, seed)
+    due = fits_due(site, situation.history, memory.fits)
+    fits = memory.fits | {unit: fit_arima(site, unit, situation.history) for unit in due}
+    try:
+        outcome = decide(situation, fits=fits)
+    except NoPlanError as error:
+        last = PastPlan(memory.planned_at, memory.plan_nodes) if memory.planned_at else None
+        outcome = fall_back(situation, str(error), last)
+    return outcome, _remembering(memory, situation, outcome).model_copy(update={"fits": fits})
+
+
+def _situation(
+    site: Site, record: Record, step: int, condition: Condition, memory: Memory, seed: int
+) -> Situation:
+    time, state = record.time_of(site, step), condition.measured(site)
+    caps = np.reshape(memory.caps, (len(memory.caps), len(site.renewables)))
+    padded = np.vstack([np.full((history_steps(site) - len(caps), caps.shape[1]), np.nan), caps])
+    return situate(
+        site,
+        Poll(time=time, storages=state.storages, generators=state.generators),
+        record.metered_before(site, step, caps),
+        now=time,
+        site_id=f"study {seed}",
+        previous=memory.previous,
+        caps={unit.id: column for unit, column in zip(site.renewables, padded.T, strict=True)},
+    )
+
+
+def _remembering(memory: Memory, situation: Situation, outcome: Outcome) -> Memory:
+    site, start = situation.site, situation.start
+    caps = [outcome.setpoints[unit.id].power for unit in site.renewables]
+    news: dict[str, object] = {
+        "previous": Previous(start=start, generators=situation.state.generators, setpoints=outcome.setpoints),
+        "caps": [*memory.caps, caps][-history_steps(site) :],
+    }
+    if outcome.plan is not None:
+        reach = max(1, PLAN_STAYS_RECENT / step_length(site))
+        news |= {"planned_at": start, "plan_nodes": [n for n in outcome.plan.nodes if n.stage <= reach]}
+    return memory.model_copy(update=news)

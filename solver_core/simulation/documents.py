@@ -1,0 +1,97 @@
+"""What a simulated plant is, and what it logs. Lists follow the order of the site's units."""
+
+from typing import Literal
+
+from solver_core.decision.outcome import Outcome
+from solver_core.schema import NonNegative, Schema, Share
+from solver_core.site.site import Site
+from solver_core.site.state import GeneratorState, PlantState, StorageState
+from solver_core.site.units import Efficiency
+
+LimitName = Literal["power", "energy", "line", "ramp", "minimum_time", "grid_forming", "power_flow"]
+
+
+class PlantSettings(Schema):
+    """How the simulated storages start, and differ from the site's. No controller is told of that."""
+
+    soc: Share | None = None
+    """Charge at the start. By default half, or the nearer end of the band."""
+    efficiency: Efficiency | None = None
+    """Of charging and of discharging."""
+    self_discharge: NonNegative | None = None
+    """Energy that each storage loses in an hour."""
+
+    def applied_to(self, site: Site) -> Site:
+        given = {
+            "charge_efficiency": self.efficiency,
+            "discharge_efficiency": self.efficiency,
+            "self_discharge_per_hour": self.self_discharge,
+        }
+        changes = {field: value for field, value in given.items() if value is not None}
+        return site.model_copy(update={"storages": [s.model_copy(update=changes) for s in site.storages]})
+
+    def first_condition(self, site: Site) -> "Condition":
+        """Every generator is off, and free to start."""
+        energy = [
+            min(max(s.capacity / 2, s.band_min), s.band_max) if self.soc is None else self.soc * s.capacity
+            for s in site.storages
+        ]
+        count = len(site.generators)
+        return Condition(energy=energy, on=[False] * count, held_steps=[0] * count, power=[0.0] * count)
+
+
+class Condition(Schema):
+    """The plant between two steps."""
+
+    energy: list[float]
+    on: list[bool]
+    held_steps: list[int]
+    """For each generator, the steps for which a minimum time still holds it in its state."""
+    power: list[float]
+    """Each generator's."""
+
+    def measured(self, site: Site) -> PlantState:
+        """What a gateway would report."""
+        return PlantState(
+            storages={s.id: StorageState(energy=e) for s, e in zip(site.storages, self.energy, strict=True)},
+            generators={
+                generator.id: GeneratorState(on=on, power=power)
+                for generator, on, power in zip(site.generators, self.on, self.power, strict=True)
+            },
+        )
+
+
+class Violation(Schema):
+    limit: LimitName
+    unit: str = ""
+    """The unit or line, if the limit belongs to one."""
+    excess: float = 0.0
+    """The power by which it was passed, if it can be put so."""
+
+
+class Step(Schema):
+    """What happened in one step."""
+
+    on: list[bool]
+    power: list[float]
+    """Of each generator, storage, renewable and dump load."""
+    energy: list[float]
+    """At the step's end."""
+    available: list[float]
+    load: list[float]
+    unserved: list[float]
+    """By load: what was shed on command, and what no unit could supply."""
+    surplus: float = 0.0
+    """Generated power that nothing could take."""
+    losses: float = 0.0
+    """In the lines."""
+    violations: list[Violation] = []
+    reserve_short: bool = False
+    """Whether the step ate into the spinning reserve. That is what it is for, so it is no violation."""
+    status: str = ""
+    """The decision's; empty for a rule."""
+    solve_s: float | None = None
+
+    def decided_by(self, outcome: Outcome) -> "Step":
+        solve_s = None if outcome.status == "fallback" else outcome.timing.solve_s
+        return self.model_copy(update={"status": outcome.status, "solve_s": solve_s})

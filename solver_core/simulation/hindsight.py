@@ -1,0 +1,50 @@
+"""Perfect hindsight: the cheapest way through a period whose load and weather are all known."""
+
+import numpy as np
+
+from solver_core.deadline import Deadline
+from solver_core.optimisation.solve import NoPlanError, solve
+from solver_core.plan.plan import Plan
+from solver_core.plan.problem import Problem
+from solver_core.simulation.documents import Step
+from solver_core.simulation.runs import Leg, Run
+from solver_core.site.control import Control
+from solver_core.site.plant import Plant
+from solver_core.tree.scenario_tree import ScenarioTree
+
+GAP = 0.002
+
+
+def plan_with_hindsight(run: Run, time_limit_s: float) -> Leg:
+    """The best plan found, with no steps if there is none, and a floor under the total cost.
+
+    It knows the plant's true storage losses and needs no reserve, but its lines are lossless. The floor
+    holds for every run on such lines that serves all load and keeps every limit.
+    """
+    site = run.plant.applied_to(run.site).model_copy(update={"reserve": None})
+    plant = Plant.of(site, run.plant.first_condition(site).measured(site))
+    tree = ScenarioTree.chain(tuple(unit.id for unit in site.measured_units), np.hstack(run.truth()))
+    problem = Problem(plant, tree, Control(alpha=1.0, discount=1.0, gap=GAP))
+    try:
+        solution = solve(problem, Deadline.after(time_limit_s))
+    except NoPlanError:
+        return Leg(steps=[], checkpoint=None)
+    # The objective charges for all energy that is missing at the end; a study, only for the change.
+    missing_at_start = (plant.capacity - plant.initial_energy) @ [s.terminal_value for s in site.storages]
+    return Leg(
+        steps=[_step(solution.plan, node) for node in range(1, len(tree))],
+        checkpoint=None,
+        floor=None if solution.breaches else solution.bound - missing_at_start,
+    )
+
+
+def _step(plan: Plan, node: int) -> Step:
+    return Step(
+        on=(plan.step_commitment[node] > 0).tolist(),
+        power=plan.power[node].tolist(),
+        energy=plan.energy[node].tolist(),
+        available=plan.problem.available[node].tolist(),
+        load=plan.problem.load[node].tolist(),
+        unserved=plan.shed[node].tolist(),
+        surplus=plan.surplus[node].sum(),
+    )

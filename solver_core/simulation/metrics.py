@@ -1,0 +1,132 @@
+"""What a run cost and what it broke. Costs are undiscounted."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from solver_core.arrays import Array, Mask
+from solver_core.simulation.documents import Condition, Step
+from solver_core.site.costs import step_costs
+from solver_core.site.plant import Plant
+from solver_core.site.site import Site
+
+OPERATING_PARTS = ("fuel", "switching", "renewables", "dump_loads", "wear")
+BAND_TOLERANCE = 1e-6  # of the capacity
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """A run's steps as tables, with a row a step."""
+
+    site: Site
+    first: Condition
+    steps: Sequence[Step]
+
+    def table(self, field: str) -> Array:
+        return np.array([getattr(step, field) for step in self.steps], dtype=float)
+
+    @cached_property
+    def plant(self) -> Plant:
+        return Plant.of(self.site, self.first.measured(self.site))
+
+    def power_of(self, kind: str) -> Array:
+        """The total power of the `generators`, `storages`, `renewables` or `dump_loads`."""
+        return self.table("power")[:, getattr(self.plant.columns, kind)].sum(axis=1)
+
+    @cached_property
+    def switching(self) -> Array:
+        """By generator: +1 at a start and −1 at a stop."""
+        return np.diff(np.vstack([self.first.on, self.table("on")]), axis=0)
+
+    @cached_property
+    def costs(self) -> dict[str, Array]:
+        on, power, available, energy = map(self.table, ("on", "power", "available", "energy"))
+        return step_costs(self.plant, on - self.switching, on, power, available, energy)
+
+    @property
+    def operating_cost(self) -> Array:
+        return np.sum([self.costs[part] for part in OPERATING_PARTS], axis=0)
+
+    @property
+    def net_operating_cost(self) -> Array:
+        """With the energy taken from each storage charged at its `terminal_value`."""
+        gained = np.diff(np.vstack([self.first.energy, self.table("energy")]), axis=0)
+        return self.operating_cost - gained @ np.array([s.terminal_value for s in self.site.storages])
+
+    @property
+    def violated(self) -> Mask:
+        return np.array([bool(step.violations) for step in self.steps])
+
+    @property
+    def outside_band(self) -> Mask:
+        low, high = np.reshape([(s.band_min, s.band_max) for s in self.site.storages], (-1, 2)).T
+        energy = self.table("energy")
+        distance = np.abs(energy - np.clip(energy, low, high)) / self.plant.capacity
+        return distance.max(axis=1, initial=0.0) > BAND_TOLERANCE
+
+
+@dataclass(frozen=True)
+class Metrics:
+    """Means are per step; all else is over the whole run."""
+
+    mean_operating_cost: float
+    mean_storage_cost: float
+    mean_generator_power: float
+    mean_renewable_power: float
+    violating_steps: int
+    switching_actions: int
+    mean_solve_s: float | None
+    longest_solve_s: float | None
+    net_operating_cost: float
+    total_cost: float
+    """Net operating cost and storage cost."""
+    fuel_cost: float
+    run_hours: float
+    starts: int
+    curtailed_energy: float
+    unserved_energy: float
+    surplus_energy: float
+    line_losses: float
+    steps_outside_band: int
+    steps_into_reserve: int
+    feasible_decisions: int | None
+    emergency_decisions: int | None
+    fallback_decisions: int | None
+
+
+def measure(trace: Trace) -> Metrics:
+    hours, net_cost = trace.site.step_hours, float(trace.net_operating_cost.sum())
+    solve_s = [step.solve_s for step in trace.steps if step.solve_s is not None]
+    statuses = Counter(step.status for step in trace.steps)
+    curtailed = np.maximum(trace.table("available").sum(axis=1) - trace.power_of("renewables"), 0.0)
+
+    def decisions(status: str) -> int | None:
+        return None if "" in statuses else statuses[status]
+
+    return Metrics(
+        mean_operating_cost=float(trace.operating_cost.mean()),
+        mean_storage_cost=float(trace.costs["band"].mean()),
+        mean_generator_power=float(trace.power_of("generators").mean()),
+        mean_renewable_power=float(trace.power_of("renewables").mean()),
+        violating_steps=int(trace.violated.sum()),
+        switching_actions=int(np.abs(trace.switching).sum()),
+        mean_solve_s=float(np.mean(solve_s)) if solve_s else None,
+        longest_solve_s=max(solve_s, default=None),
+        net_operating_cost=net_cost,
+        total_cost=net_cost + float(trace.costs["band"].sum()),
+        fuel_cost=float(trace.costs["fuel"].sum()),
+        run_hours=hours * float(trace.table("on").sum()),
+        starts=int((trace.switching > 0).sum()),
+        curtailed_energy=hours * float(curtailed.sum()),
+        unserved_energy=hours * float(trace.table("unserved").sum()),
+        surplus_energy=hours * float(trace.table("surplus").sum()),
+        line_losses=hours * float(trace.table("losses").sum()),
+        steps_outside_band=int(trace.outside_band.sum()),
+        steps_into_reserve=sum(step.reserve_short for step in trace.steps),
+        feasible_decisions=decisions("feasible"),
+        emergency_decisions=decisions("emergency"),
+        fallback_decisions=decisions("fallback"),
+    )

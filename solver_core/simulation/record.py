@@ -1,0 +1,124 @@
+"""The history that a study runs on: what the controller learns from, then the steps to simulate."""
+
+from collections.abc import Mapping
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from solver_core.arrays import Array
+from solver_core.errors import InputError
+from solver_core.history.averaging import average_onto_steps
+from solver_core.history.cleaning import plausible
+from solver_core.history.documents import Samples, StepHistory, StepValues
+from solver_core.history.needs import history_steps, require_history
+from solver_core.history.ranges import to_power
+from solver_core.schema import Schema
+from solver_core.site.clock import local_label, step_holding, step_length
+from solver_core.site.site import MINUTES_A_DAY, Site
+
+LONGEST_HOLD = timedelta(hours=2)
+LEAST_KNOWN_SHARE = 0.5
+
+
+def steps_a_day(site: Site) -> int:
+    return MINUTES_A_DAY // site.step_minutes
+
+
+class Record(Schema):
+    """Raw means over consecutive steps, before `scale`. NaN is missing."""
+
+    start: datetime
+    """Of the first simulated step."""
+    past: dict[str, StepValues]
+    """By series, the steps before `start`."""
+    future: dict[str, StepValues]
+    """By series, the steps to simulate."""
+
+    @classmethod
+    def of(cls, site: Site, samples: Mapping[str, Samples], start: datetime, steps: int) -> "Record":
+        """Refuses a history on which the controller could not start, or that mostly misses the period."""
+        start = step_holding(site, start)
+        require_series(site, samples)
+        known_s = start.timestamp() - min(samples[series].times[0] for series in site.series)
+        lead = int(np.clip(np.ceil(known_s / (60 * site.step_minutes)), 0, history_steps(site)))
+        end = start + steps * step_length(site)
+        record = cls(
+            start=start,
+            past={series: _on_steps(site, series, samples, start, lead) for series in site.series},
+            future={series: _on_steps(site, series, samples, end, steps) for series in site.series},
+        )
+        for series, missing in record.missing.items():
+            if missing > (1 - LEAST_KNOWN_SHARE) * steps:
+                raise InputError(
+                    "history",
+                    f"{series} is missing in {missing} of the {steps} steps from {local_label(site, start)}. "
+                    "Choose a period that the history covers.",
+                )
+        require_history(site, StepHistory(end=start, values=record.past))
+        return record
+
+    @property
+    def steps(self) -> int:
+        return len(next(iter(self.future.values())))
+
+    @property
+    def missing(self) -> dict[str, int]:
+        """By series, the simulated steps that have no measurement."""
+        return {series: int(np.isnan(values).sum()) for series, values in self.future.items()}
+
+    def time_of(self, site: Site, step: int) -> datetime:
+        return self.start + step * step_length(site)
+
+    def readings(self, site: Site) -> Array:
+        """Simulated steps by measured units, after `scale` and without gaps."""
+        filled = {
+            series: _without_gaps(site, np.concatenate([self.past[series], future]))[-self.steps :]
+            for series, future in self.future.items()
+        }
+        return np.column_stack([unit.scale * filled[unit.series] for unit in site.measured_units])
+
+    def metered_before(self, site: Site, step: int, caps: Array) -> dict[str, Samples]:
+        """All that has been logged when `step` begins. `caps` is the last steps before it by renewables.
+
+        A power meter shows what a renewable delivered, not what it could have.
+        """
+        values = {name: np.concatenate([past, self.future[name][:step]]) for name, past in self.past.items()}
+        readers = [unit.series for unit in site.measured_units]
+        for unit, cap in zip(site.renewables, caps.T, strict=True):
+            if unit.wind_curve is None and readers.count(unit.series) == 1 and len(cap):
+                recent = values[unit.series][-len(cap) :]
+                np.minimum(recent, cap / unit.scale, out=recent)
+        count = len(next(iter(values.values())))
+        times = self.time_of(site, step).timestamp() - 60.0 * site.step_minutes * np.arange(count, 0, -1)
+        return {series: Samples(times, column) for series, column in values.items()}
+
+
+def require_series(site: Site, samples: Mapping[str, Samples]) -> None:
+    for series in site.series:
+        if series not in samples or not len(samples[series].times):
+            raise InputError(
+                "history",
+                f"The history has no series named {series}, which the site reads. "
+                f"Name its column {series}, or set column to {series}=HEADER.",
+            )
+
+
+def in_power(site: Site, readings: Array) -> tuple[Array, Array]:
+    """Available renewable power and load, from a table of steps by measured units."""
+    power = np.column_stack([to_power(*pair) for pair in zip(site.measured_units, readings.T, strict=True)])
+    return power[:, : len(site.renewables)], power[:, len(site.renewables) :]
+
+
+def _on_steps(site: Site, series: str, samples: Mapping[str, Samples], end: datetime, steps: int) -> Array:
+    times, raw = (side[samples[series].times < end.timestamp()] for side in samples[series])
+    return average_onto_steps(Samples(times, plausible(site, series, raw)), end, steps, site.step_minutes)
+
+
+def _without_gaps(site: Site, values: Array) -> Array:
+    """A gap holds the last value, then repeats the day before. Interpolating would look ahead."""
+    filled, day, in_gap = values.copy(), steps_a_day(site), 0
+    for step in np.flatnonzero(np.isnan(values[1:])) + 1:
+        in_gap = in_gap + 1 if np.isnan(values[step - 1]) else 1
+        is_long = in_gap > LONGEST_HOLD / step_length(site) and step >= day
+        filled[step] = filled[step - day if is_long and not np.isnan(filled[step - day]) else step - 1]
+    return filled

@@ -1,0 +1,121 @@
+"""The two rules that plants use today. Both expect the last step again, give or take a margin."""
+
+from itertools import product
+from typing import Literal
+
+import numpy as np
+
+from solver_core.arrays import Array
+from solver_core.rules.load_following import SAFE, follow_load
+from solver_core.rules.persistence import LIKELY_SCARCE_PLENTY
+from solver_core.rules.step import Command, Prospects, Standing, danger, generator_range
+from solver_core.schema import NonNegative, Schema, Share
+from solver_core.simulation.documents import Condition
+from solver_core.simulation.record import Record, in_power
+from solver_core.site import physics
+from solver_core.site.plant import Plant
+from solver_core.site.site import Site
+
+RuleName = Literal["load following", "cycle charging"]
+
+MARGINS = (0.5, 1.0, 2.0, 3.0, 4.0, 6.0)
+STOP_LEVELS = (0.2, 0.5, 0.8)
+BOOSTS = np.linspace(1.0, 0.0, 41)
+
+
+class Rule(Schema):
+    """Load following starts generators only for what the storages cannot give, and only covers the load.
+
+    Cycle charging starts them likewise, but runs them as high as is safe until the storages are charged.
+    """
+
+    name: RuleName
+    margin: NonNegative
+    """The change in each load and renewable that it is ready for, in standard deviations of a step's."""
+    stop_level: Share = 0.0
+    """Cycle charging goes on until the storages are this far up their band."""
+
+    @property
+    def setting(self) -> str:
+        stop = f", charging to {self.stop_level:.0%} of the band" if self.name == "cycle charging" else ""
+        return f"a margin of {self.margin:g} standard deviations{stop}"
+
+
+def rule_candidates() -> list[Rule]:
+    """The settings among which each rule is tuned."""
+    return [Rule(name="load following", margin=margin) for margin in MARGINS] + [
+        Rule(name="cycle charging", margin=margin, stop_level=level)
+        for margin, level in product(MARGINS, STOP_LEVELS)
+    ]
+
+
+class RuleController:
+    def __init__(self, site: Site, rule: Rule, record: Record, condition: Condition) -> None:
+        self.plant, self.rule = Plant.of(site, condition.measured(site)), rule
+        past = np.column_stack([unit.scale * record.past[unit.series] for unit in site.measured_units])
+        known = [column[~np.isnan(column)] for column in np.hstack(in_power(site, past)).T]
+        self.last_known = np.array([column[-1] for column in known])
+        towards_scarcity = np.repeat([-1.0, 1.0], [len(site.renewables), len(site.loads)])
+        self.swing = rule.margin * towards_scarcity * [np.diff(column).std() for column in known]
+        self.band = np.reshape([(s.band_min, s.band_max) for s in site.storages], (-1, 2)).T
+
+    def command(self, condition: Condition, last: Array | None) -> Command:
+        """`last` is the available power and the load in the step before, if that was simulated."""
+        standing = Standing(
+            np.array([condition.energy]),
+            np.array([condition.on], dtype=bool),
+            np.array([condition.held_steps]) > 0,
+            np.array([condition.power]),
+        )
+        prospects = self._prospects(self.last_known if last is None else last)
+        if self.rule.name == "load following":
+            return self._uncapped(standing, prospects, follow_load(self.plant, standing, prospects))
+        low, high = self.band.sum(axis=1)
+        charging = sum(condition.energy) < low + self.rule.stop_level * (high - low)
+        obliged = standing._replace(held=standing.held | (standing.was_on & charging))
+        command = self._boosted(standing, prospects, follow_load(self.plant, obliged, prospects))
+        return self._uncapped(standing, prospects, command)
+
+    def _prospects(self, last: Array) -> Prospects:
+        ratings = self.plant.p_max[self.plant.columns.renewables]
+        outcomes = np.maximum([last, last + self.swing, last - self.swing], 0.0)[None]
+        available, load = np.split(outcomes, [len(ratings)], axis=2)
+        return Prospects(LIKELY_SCARCE_PLENTY[None], np.minimum(available, ratings), load)
+
+    def _boosted(self, standing: Standing, prospects: Prospects, command: Command) -> Command:
+        """Shift power from the storages to the running generators, as far as is safe."""
+        columns, setpoint = self.plant.columns, command.setpoint[0]
+        most = generator_range(self.plant, standing)[1][0] * command.commitment[0]
+        fullest = physics.storage_power_range(self.plant, standing.energy, *self.band)[0][0]
+        up = np.maximum(most - setpoint[columns.generators], 0.0)
+        down = np.maximum(setpoint[columns.storages] - fullest, 0.0)
+        if (amount := min(up.sum(), down.sum())) == 0:
+            return command
+        shift = np.zeros_like(setpoint)
+        shift[columns.generators], shift[columns.storages] = up / up.sum(), -down / down.sum()
+        return self._first_safe(standing, prospects, command, setpoint + BOOSTS[:, None] * amount * shift)
+
+    def _uncapped(self, standing: Standing, prospects: Prospects, command: Command) -> Command:
+        """Lift the caps that bind in no outcome, if the plant could take all that the units might give."""
+        renewables, ratings = self.plant.columns.renewables, self.plant.p_max[self.plant.columns.renewables]
+        caps, lifted = command.setpoint[0, renewables], command.setpoint[0].copy()
+        lifted[renewables] = np.where(caps >= prospects.available[0].max(axis=0), ratings, caps)
+        if (lifted[renewables] == caps).all():
+            return command
+        available = prospects.available.copy()
+        available[0, -1] = ratings
+        choices = np.array([lifted, command.setpoint[0]])
+        return self._first_safe(standing, prospects._replace(available=available), command, choices)
+
+    def _first_safe(
+        self, standing: Standing, prospects: Prospects, command: Command, setpoints: Array
+    ) -> Command:
+        """The command with the first row of `setpoints` that is no more dangerous than the last."""
+
+        def repeated(tables: tuple) -> list:
+            return [np.repeat(table, len(setpoints), axis=0) for table in tables]
+
+        cases = Command(setpoints, *repeated(command[1:]))
+        dangers = danger(self.plant, Standing(*repeated(standing)), Prospects(*repeated(prospects)), cases)
+        first = np.argmax(dangers <= dangers[-1] + SAFE * self.plant.p_max.max())
+        return command._replace(setpoint=setpoints[first][None])

@@ -1,0 +1,73 @@
+"""A run, and the legs in which it is done. All of it survives JSON, so a leg can be done anywhere."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from solver_core.arrays import Array
+from solver_core.schema import Positive, Schema
+from solver_core.simulation.controller import Memory
+from solver_core.simulation.documents import Condition, PlantSettings, Step
+from solver_core.simulation.noise import Noise
+from solver_core.simulation.record import Record, in_power
+from solver_core.simulation.rules import Rule
+from solver_core.site.site import Site
+
+
+class Hindsight(Schema):
+    """One plan for the whole period, made knowing all of it."""
+
+    time_limit_s: Positive
+
+
+class Run(Schema):
+    """One controller on one plant over one period."""
+
+    site: Site
+    record: Record
+    plant: PlantSettings = PlantSettings()
+    controller: Rule | Hindsight | None = None
+    """By default the controller that answers polls, with the site's `control`."""
+    noise: Noise | None = None
+    seed: Annotated[int, Field(ge=0)] = 0
+    """Of the forecasts' Monte Carlo paths, unless `control.seed` fixes them."""
+
+    @property
+    def budget_s(self) -> float:
+        """The time that one call of the optimiser is given."""
+        if isinstance(self.controller, Hindsight):
+            return self.controller.time_limit_s
+        return self.site.control.time_budget_s
+
+    def truth(self) -> tuple[Array, Array]:
+        """The available renewable power and the load that the plant meets, by step."""
+        readings = self.record.readings(self.site)
+        return in_power(self.site, self.noise.added_to(self.site, readings) if self.noise else readings)
+
+
+class Checkpoint(Schema):
+    """All that the rest of a run depends on."""
+
+    step: int
+    """The number of steps done."""
+    condition: Condition
+    memory: Memory = Memory()
+
+
+class Job(Schema):
+    """Go on with a run for about `seconds`, and at least one step."""
+
+    run: Run
+    checkpoint: Checkpoint | None = None
+    seconds: float | None = None
+    """Null means to its end."""
+
+
+class Leg(Schema):
+    """Consecutive steps of a run."""
+
+    steps: list[Step]
+    checkpoint: Checkpoint | None
+    """Null once the run is over."""
+    floor: float | None = None
+    """From hindsight: a proven lower bound on the total cost."""

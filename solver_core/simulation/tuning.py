@@ -1,0 +1,99 @@
+"""Choosing `alpha` on the first half of a period, and judging the choice on the second."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from solver_core.arrays import Array
+from solver_core.simulation.metrics import Trace
+from solver_core.simulation.record import steps_a_day
+
+FEWEST_DAYS = 4
+CONFIDENCE = 0.9
+RESAMPLES = 2000
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One `alpha`. Costs are per day."""
+
+    alpha: float
+    choosing_score: float
+    chosen_share: float
+    """How often it is the choice when the choosing days are drawn again, with replacement."""
+    judging_score: float
+    extra_score: float
+    """Its judging score less the recommended value's."""
+    extra_margin: float
+    """Half the width of that difference's confidence interval."""
+
+    @property
+    def beats_the_choice(self) -> bool:
+        return self.extra_score + self.extra_margin < 0
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    alpha: float
+    candidates: list[Candidate]
+    choosing_days: int
+    judging_days: int
+
+    @property
+    def plausible_range(self) -> tuple[float, float]:
+        """The range of `alpha` that holds the choice in `CONFIDENCE` of the resamples."""
+        reached = np.cumsum([candidate.chosen_share for candidate in self.candidates])
+        ends = np.searchsorted(reached, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
+        low, high = (self.candidates[end].alpha for end in ends)
+        return min(low, self.alpha), max(high, self.alpha)
+
+
+def by_day(trace: Trace, values: Array) -> Array:
+    """Sums over each whole day of a quantity given by step."""
+    day = steps_a_day(trace.site)
+    return values[: len(values) // day * day].reshape(-1, day).sum(axis=1)
+
+
+def daily_risk(trace: Trace, violation_cost: float) -> Array:
+    """The price of what went wrong each day: storage cost, unserved energy and violating steps."""
+    shed_costs = np.array([load.shed_cost for load in trace.site.loads])
+    unserved = trace.table("unserved")
+    failed = trace.violated | (unserved > 0).any(axis=1)
+    shedding = trace.site.step_hours * unserved @ shed_costs
+    return by_day(trace, trace.costs["band"] + shedding + violation_cost * failed)
+
+
+def choosing_days(days: int) -> int:
+    return (days + 1) // 2
+
+
+def recommend(daily_scores: Mapping[float, Array], seed: int = 0) -> Recommendation:
+    """The choice among values of `alpha`, each with its score on the same days. Lower scores are better."""
+    alphas = sorted(daily_scores)
+    scores = np.array([daily_scores[alpha] for alpha in alphas])
+    choosing, judging = np.hsplit(scores, [choosing_days(scores.shape[1])])
+    choice, days = _choice(choosing), choosing.shape[1]
+    resamples = np.random.default_rng(seed).integers(days, size=(RESAMPLES, days))
+    shares = (
+        np.bincount([_choice(choosing[:, drawn]) for drawn in resamples], minlength=len(alphas)) / RESAMPLES
+    )
+    extra = judging - judging[choice]
+    margins = stats.t.ppf((1 + CONFIDENCE) / 2, judging.shape[1] - 1) * _standard_error(extra)
+    columns = np.array([alphas, choosing.mean(1), shares, judging.mean(1), extra.mean(1), margins])
+    candidates = [Candidate(*row) for row in columns.T.tolist()]
+    return Recommendation(alphas[choice], candidates, days, judging.shape[1])
+
+
+def _choice(scores: Array) -> int:
+    """The most cautious row within one standard error of the best: a few days show too few rare events.
+
+    The weather moves all rows alike, so the error is that of the differences, day by day.
+    """
+    extra = scores - scores[scores.mean(axis=1).argmin()]
+    return int(np.argmax(extra.mean(axis=1) <= _standard_error(extra)))
+
+
+def _standard_error(table: Array) -> Array:
+    return table.std(axis=1, ddof=1) / np.sqrt(table.shape[1])
