@@ -11,7 +11,7 @@ from solver_core.errors import InputError
 from solver_core.limits import MAX_HISTORY_STAMPS, MAX_UNITS_OF_A_KIND
 from solver_core.schema import Identifier, Number, Schema, Timestamp
 
-Column = Annotated[list[Number | None], Field(max_length=MAX_HISTORY_STAMPS)]
+Column = Annotated[list[Number | None], Field(max_length=MAX_HISTORY_STAMPS, fail_fast=True)]
 StepValues = Annotated[
     Array,
     PlainValidator(lambda values: np.asarray(values, dtype=float)),
@@ -22,7 +22,7 @@ StepValues = Annotated[
 class History(Schema):
     """Samples in any order and at any rate. One stamped `t` is the mean from `t` until the next is due."""
 
-    time: Annotated[list[Timestamp], Field(max_length=MAX_HISTORY_STAMPS)]
+    time: Annotated[list[Timestamp], Field(max_length=MAX_HISTORY_STAMPS, fail_fast=True)]
     """The stamps. Without an offset they are read in the site's time zone."""
     values: Annotated[dict[Identifier, Column], Field(max_length=2 * MAX_UNITS_OF_A_KIND)]
     """For each series, a value or null for each stamp."""

@@ -7,12 +7,12 @@ from pydantic import Field, model_validator
 from solver_core.limits import MAX_HORIZON, MAX_SAMPLES, MAX_TREE_NODES
 from solver_core.schema import Identifier, Number, Schema, Whole
 
-Path = Annotated[list[Number], Field(min_length=1, max_length=MAX_HORIZON)]
-Ensemble = Annotated[list[Path], Field(min_length=1, max_length=MAX_SAMPLES)]
+Path = Annotated[list[Number], Field(min_length=1, max_length=MAX_HORIZON, fail_fast=True)]
+Ensemble = Annotated[list[Path], Field(min_length=1, max_length=MAX_SAMPLES, fail_fast=True)]
 
 
 class GivenNode(Schema):
-    parent: Annotated[Whole, Field(ge=0, le=MAX_TREE_NODES)] | None
+    parent: Annotated[Whole, Field(ge=0, le=MAX_TREE_NODES)] | None = None
     """Position of its parent, which comes earlier in the list; null for node 0."""
     probability: Annotated[float, Field(strict=True, ge=0, le=1.001)]
     """Absolute probability of reaching the node."""
@@ -21,7 +21,7 @@ class GivenNode(Schema):
 
 
 class GivenTree(Schema):
-    nodes: Annotated[list[GivenNode], Field(min_length=2, max_length=MAX_TREE_NODES)]
+    nodes: Annotated[list[GivenNode], Field(min_length=2, max_length=MAX_TREE_NODES, fail_fast=True)]
 
 
 class GivenForecast(Schema):

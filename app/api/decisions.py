@@ -1,0 +1,142 @@
+"""The poll, reading one decision, and replaying it."""
+
+import asyncio
+from functools import partial
+from typing import Annotated
+from uuid import UUID
+
+from fastapi import APIRouter, Header, Path, Request, Response
+from sqlalchemy import Connection
+
+from app.access import Action, Caller
+from app.api import examples
+from app.api.bodies import json_body, read_json
+from app.api.dependencies import SiteId, TheCaller, TheService
+from app.api.problems import problems
+from app.documents import Decision, LoggedDecision, PollRequest
+from app.errors import DatabaseDownError, NotFoundError
+from app.polling.answer import decision_json
+from app.polling.controller import Answered
+from app.polling.replay import ReplayRequest, replay
+from app.service import Service
+from app.storage import runs, sites
+from app.storage.runs import Run
+
+router = APIRouter(prefix="/v1", tags=["decisions"])
+
+ANALYSIS_SHARE_OF_QUEUE = 0.1
+DecisionId = Annotated[str, Path(alias="id", description="A decision's `id`.")]
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        min_length=1,
+        max_length=255,
+        pattern=r"^[ -~]+$",
+        description="A poll that is sent again with the same key and body gets the same decision, with 200.",
+    ),
+]
+
+
+@router.post(
+    "/sites/{site}/decisions",
+    status_code=201,
+    response_model=Decision,
+    responses={
+        200: {"model": Decision, "description": "The decision that this key already has"},
+        **problems(413),
+    },
+    openapi_extra=json_body(PollRequest, examples.POLLS),
+)
+async def poll(
+    site: SiteId,
+    request: Request,
+    service: TheService,
+    caller: TheCaller,
+    idempotency_key: IdempotencyKey = None,
+) -> Response:
+    """Setpoints for the coming step, within `time_budget_s`. Act on them whatever the `status`."""
+    caller.require(Action.TRY, site)
+    with service.place_in_queue():
+        body = await read_json(request, PollRequest)
+        caller.require(Action.TRY if body.dry_run else Action.CONTROL)
+        return await _answer(
+            await service.controller.poll(site, body, caller, idempotency_key, request.state.arrived)
+        )
+
+
+@router.get("/sites/{site}/decisions/latest", response_model=LoggedDecision)
+async def latest_decision(site: SiteId, service: TheService, caller: TheCaller) -> Response:
+    """The live decision made last. Its `status` and `valid_until` show whether it still holds."""
+    caller.require(Action.READ, site)
+
+    def read(connection: Connection) -> Run | None:
+        return runs.latest(connection, sites.get(connection, site).id)
+
+    unwritten = [entry.run for entry in service.journal.unwritten(site) if entry.run.decision.kind == "live"]
+    try:
+        logged = await service.database.run(read)
+    except DatabaseDownError:
+        if not unwritten:
+            raise
+        logged = None
+    newest = max(filter(None, [logged, *unwritten]), key=lambda run: run.decision.made_at, default=None)
+    if newest is None:
+        raise NotFoundError(
+            f"The site {site} has no decision yet. Poll it with POST /v1/sites/{site}/decisions."
+        )
+    return await _as_logged(newest, stored=newest is logged)
+
+
+@router.get("/decisions/{id}", response_model=LoggedDecision)
+async def get_decision(decision_id: DecisionId, service: TheService, caller: TheCaller) -> Response:
+    """A decision as it was answered, with its request."""
+    return await _as_logged(*await find_run(service, caller, Action.READ, decision_id))
+
+
+@router.post(
+    "/decisions/{id}/replay",
+    status_code=201,
+    response_model=Decision,
+    responses=problems(409, 413),
+    openapi_extra=json_body(ReplayRequest, examples.REPLAYS, required=False),
+)
+async def replay_decision(
+    decision_id: DecisionId, request: Request, service: TheService, caller: TheCaller
+) -> Response:
+    """Solve a past decision again, on its stored tree and its version of the site. It is a dry run."""
+    original, _ = await find_run(service, caller, Action.ANALYSE, decision_id)
+    with service.place_in_queue(ANALYSIS_SHARE_OF_QUEUE):
+        changes, decision = await read_json(request, ReplayRequest), original.decision
+        stored = await service.database.run(
+            partial(sites.get, site_id=decision.site, version=decision.site_version)
+        )
+        return await _answer(
+            await replay(
+                service.workers, service.journal, original, stored, changes, caller, request.state.arrived
+            )
+        )
+
+
+async def find_run(service: Service, caller: Caller, action: Action, decision_id: str) -> tuple[Run, bool]:
+    """The run, if the caller may do this with it, and whether the database has it yet."""
+    caller.require(action)
+    try:
+        canonical = str(UUID(decision_id))
+    except ValueError:
+        canonical = ""
+    waiting = [entry.run for entry in service.journal.unwritten() if entry.run.decision.id == canonical]
+    run = waiting[0] if waiting else await service.database.run(partial(runs.get, decision_id=canonical))
+    caller.require(action, run.decision.site)
+    return run, not waiting
+
+
+async def _answer(answered: Answered) -> Response:
+    content = await asyncio.to_thread(decision_json, answered.run, answered.stored)
+    location = {"Location": f"/v1/decisions/{answered.run.decision.id}"}
+    return Response(content, 201 if answered.is_new else 200, location, "application/json")
+
+
+async def _as_logged(run: Run, stored: bool) -> Response:
+    return Response(
+        await asyncio.to_thread(decision_json, run, stored, with_request=True), media_type="application/json"
+    )

@@ -1,0 +1,51 @@
+"""What routes ask for."""
+
+import re
+from typing import Annotated, Any
+
+from fastapi import Depends, Path, Query, Request
+from fastapi.security import APIKeyHeader, HTTPAuthorizationCredentials, HTTPBearer
+from pydantic import BeforeValidator
+
+from app.access import Caller
+from app.documents import SITE_ID_PATTERN
+from app.service import Service
+from solver_core.schema import Timestamp
+
+_bearer = HTTPBearer(
+    auto_error=False, description="A key from `islandmpc keys create`, once any has been made."
+)
+_header = APIKeyHeader(name="X-API-Key", auto_error=False, description="The same key, as a plain header.")
+
+
+async def _service(request: Request) -> Service:
+    return request.app.state.service
+
+
+async def _caller(
+    service: Annotated[Service, Depends(_service)],
+    bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)],
+    header: Annotated[str | None, Depends(_header)],
+) -> Caller:
+    return await service.keyring.caller(bearer.credentials if bearer else header)
+
+
+def _as_typed_in_a_url(value: Any) -> Any:
+    """A date means its midnight, and an offset's plus sign arrives as a space unless it was escaped."""
+    if not isinstance(value, str):
+        return value
+    if re.fullmatch(r"\d{4}-\d\d-\d\d", value):
+        return f"{value}T00:00:00"
+    return re.sub(r"(?<=:\d\d) (?=\d\d:?\d\d$)", "+", value)
+
+
+TheService = Annotated[Service, Depends(_service)]
+TheCaller = Annotated[Caller, Depends(_caller)]
+SiteId = Annotated[
+    str, Path(pattern=SITE_ID_PATTERN, description="Letters, digits, `_`, `.` and `-`.", examples=["paper"])
+]
+QueryTime = Annotated[Timestamp, BeforeValidator(_as_typed_in_a_url)]
+Since = Annotated[
+    QueryTime | None, Query(alias="from", description="Included. Local time if it has no offset.")
+]
+Until = Annotated[QueryTime | None, Query(alias="to", description="Not included.")]

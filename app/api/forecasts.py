@@ -1,0 +1,90 @@
+"""Forecasts without a decision, and how past ones have fared."""
+
+import asyncio
+from datetime import UTC, datetime
+from functools import partial
+
+from fastapi import APIRouter, Request
+from sqlalchemy import Connection
+
+from app.access import Action
+from app.api import examples
+from app.api.bodies import json_body, read_json
+from app.api.decisions import ANALYSIS_SHARE_OF_QUEUE
+from app.api.dependencies import SiteId, TheCaller, TheService
+from app.api.problems import problems
+from app.polling.recall import Recall, merged, read_recall
+from app.polling.upkeep import read_scores
+from app.storage import runs, sites
+from app.worker.jobs import ForecastAnswer, ForecastJob, Lane, TimeLimit
+from solver_core.decision.situation import resolve_control
+from solver_core.forecasting.score import ForecastScore, score_warnings
+from solver_core.history.documents import History
+from solver_core.history.needs import require_history
+from solver_core.history.stamps import samples_of, stamp_warnings
+from solver_core.history.window import history_before
+from solver_core.schema import Notice, Schema, Timestamp
+from solver_core.site.clock import in_utc, planned_step
+from solver_core.site.control import ControlOverrides
+
+router = APIRouter(prefix="/v1/sites/{site}/forecasts", tags=["forecasts"])
+
+SHORTEST_WAIT_S = 30.0
+
+
+class ForecastRequest(Schema):
+    time: Timestamp | None = None
+    """Picks the first step, as in a poll; now by default."""
+    history: History | None = None
+    """Used on top of the stored history, and not stored."""
+    control: ControlOverrides = ControlOverrides()
+
+
+class ForecastScores(Schema):
+    units: dict[str, ForecastScore]
+    warnings: list[Notice]
+
+
+@router.post(
+    "", responses=problems(413), openapi_extra=json_body(ForecastRequest, examples.FORECASTS, required=False)
+)
+async def make_forecast(
+    site: SiteId, request: Request, service: TheService, caller: TheCaller
+) -> ForecastAnswer:
+    """The forecast that a poll would plan on. It solves and stores nothing."""
+    caller.require(Action.READ, site)
+    with service.place_in_queue(ANALYSIS_SHARE_OF_QUEUE):
+        body, now = await read_json(request, ForecastRequest), datetime.now(UTC)
+        recall = await service.database.run(partial(read_recall, site_id=site, time=body.time, now=now))
+        job, warnings = await asyncio.to_thread(_job, recall, body, now)
+        limit = TimeLimit.after(max(job.control.time_budget_s, SHORTEST_WAIT_S))
+        answer = (await service.workers.run(job.model_dump_json(), Lane.ANALYSIS, limit)).required(
+            ForecastAnswer
+        )
+    return ForecastAnswer(forecast=answer.forecast, warnings=warnings + answer.warnings)
+
+
+@router.get("/score")
+async def score_forecasts(site: SiteId, service: TheService, caller: TheCaller) -> ForecastScores:
+    """Band coverage and error of the forecasts in the three days up to the latest decision."""
+    caller.require(Action.READ, site)
+
+    def read(connection: Connection) -> dict[str, ForecastScore]:
+        latest = runs.latest(connection, sites.get(connection, site).id)
+        return read_scores(connection, site, latest.decision.valid_from) if latest else {}
+
+    scores = await service.database.run(read)
+    return ForecastScores(units=scores, warnings=score_warnings(scores))
+
+
+def _job(recall: Recall, body: ForecastRequest, now: datetime) -> tuple[ForecastJob, list[Notice]]:
+    site, start = recall.stored.site, planned_step(recall.stored.site, body.time, now)
+    control = resolve_control(site, body.control, recall.stored.id, start)
+    site.check_control(control)
+    sent = samples_of(site, body.history, near=in_utc(site, body.time or now, now)) if body.history else {}
+    history, warnings = history_before(site, merged(recall.measured, sent), start, recall.caps_by_step(start))
+    require_history(site, history)
+    warnings += (stamp_warnings(site, body.history) if body.history else []) + score_warnings(recall.scores)
+    return ForecastJob(
+        site=site, control=control, start=start, history=history, fits=dict(recall.fits)
+    ), warnings

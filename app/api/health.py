@@ -1,0 +1,57 @@
+"""Liveness, readiness and metrics."""
+
+import asyncio
+from contextlib import suppress
+from typing import Literal
+
+from fastapi import APIRouter, Response
+from fastapi.responses import PlainTextResponse
+
+from app.access import Action
+from app.api.dependencies import TheCaller, TheService
+from app.api.problems import problems
+from app.errors import DatabaseDownError, ForbiddenError, UnavailableError
+from app.storage import findings, run_queries
+from app.storage.database import ping
+from solver_core.schema import Schema
+
+router = APIRouter(tags=["health"], responses=problems(403))
+
+PROBE_WAIT_S = 2.0
+PROMETHEUS_TEXT = "text/plain; version=0.0.4"
+
+
+class Health(Schema):
+    status: Literal["ok"] = "ok"
+
+
+@router.get("/healthz")
+async def liveness() -> Health:
+    """The process answers."""
+    return Health()
+
+
+@router.get("/readyz", responses=problems(503))
+async def readiness(service: TheService) -> Health:
+    """The database and a worker are there. Polls of known sites are answered even while they are not."""
+    await service.database.run(ping, PROBE_WAIT_S)
+    if service.journal.is_failing:
+        raise DatabaseDownError("The database cannot be written. Check its disk and its log.")
+    if not await service.workers.is_ready():
+        raise UnavailableError("No worker is ready. Try again shortly, and check the log.")
+    return Health()
+
+
+@router.get("/metrics", response_class=PlainTextResponse, responses=problems(401))
+async def metrics(service: TheService, caller: TheCaller) -> Response:
+    """In Prometheus's text format."""
+    caller.require(Action.ANALYSE)
+    if caller.sites is not None:
+        raise ForbiddenError("The metrics cover every site. Use a key that is not limited to some.")
+    latest, scores = {}, {}
+    with suppress(DatabaseDownError):
+        latest = await service.database.run(run_queries.latest_of_each_site, PROBE_WAIT_S)
+        scores = await service.database.run(findings.scores_of_each_site, PROBE_WAIT_S)
+    return Response(
+        await asyncio.to_thread(service.metrics.exposition, latest, scores), media_type=PROMETHEUS_TEXT
+    )

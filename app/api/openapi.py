@@ -1,0 +1,39 @@
+"""The OpenAPI schema."""
+
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.openapi.utils import get_openapi
+from pydantic import BaseModel
+from pydantic.json_schema import models_json_schema
+
+from app.api.forecasts import ForecastRequest
+from app.api.problems import Problem
+from app.documents import PollRequest, SiteUpload
+from app.polling.replay import ReplayRequest
+from solver_core.history.documents import History
+
+# FastAPI does not see these, since the routes read them themselves.
+BODY_MODELS: tuple[type[BaseModel], ...] = (
+    SiteUpload,
+    PollRequest,
+    ReplayRequest,
+    ForecastRequest,
+    History,
+    Problem,
+)
+
+
+def openapi_schema(app: FastAPI) -> dict[str, Any]:
+    schema = get_openapi(
+        title=app.title,
+        version=app.version,
+        description=app.description,
+        routes=app.routes,
+        separate_input_output_schemas=False,
+    )
+    _, bodies = models_json_schema(
+        [(model, "validation") for model in BODY_MODELS], ref_template="#/components/schemas/{model}"
+    )
+    schema["components"]["schemas"] |= bodies["$defs"]
+    return schema

@@ -1,0 +1,43 @@
+"""The `islandmpc` command. Workers import this too, so commands load what they need only when run."""
+
+import sys
+
+import typer
+from pydantic import ValidationError
+
+from app.cli import keys, serving, storing
+from app.errors import RefusalError
+from app.explaining_errors import explain
+from solver_core.errors import InputError
+
+BAD_INPUT, FAILED = 2, 1
+
+cli = typer.Typer(
+    help="Risk-averse operation control for islanded microgrids. Settings come from ISLANDMPC_* variables.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+cli.command()(serving.serve)
+cli.add_typer(keys.cli, name="keys")
+cli.command("import")(storing.import_history)
+cli.command()(storing.migrate)
+cli.command()(storing.reproduce)
+
+
+def main() -> None:
+    try:
+        cli(prog_name="islandmpc")
+    except ValidationError as error:
+        _fail(BAD_INPUT, *(entry.message for entry in explain(error.errors())))
+    except InputError as error:
+        _fail(BAD_INPUT, error.message)
+    except RefusalError as error:
+        _fail(FAILED, str(error))
+
+
+def _fail(code: int, *messages: str) -> None:
+    for message in messages:
+        typer.echo(f"Error: {message}", err=True)
+    sys.exit(code)

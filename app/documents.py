@@ -1,0 +1,81 @@
+"""The service's own documents, around those of `solver_core`."""
+
+from datetime import datetime
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from solver_core.decision.outcome import Outcome
+from solver_core.decision.poll import Poll
+from solver_core.schema import Flag, Schema
+from solver_core.site.control import Control
+from solver_core.site.site import Site
+from solver_core.site.state import PlantState
+
+SITE_ID_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
+Kind = Literal["live", "dry_run", "replay"]
+
+
+class SiteUpload(Site):
+    """A site. The three fields that reading it adds may be sent back; they are not stored."""
+
+    id: Annotated[str, Field(max_length=64)] | None = Field(default=None, exclude=True)
+    """If given, it must be the id in the path."""
+    version: int | None = Field(default=None, exclude=True)
+    created_at: datetime | None = Field(default=None, exclude=True)
+
+
+class SiteVersion(Site):
+    """One version of a site."""
+
+    id: str
+    version: int
+    created_at: datetime
+    """When this version was stored."""
+
+
+class PollRequest(Poll):
+    """The poll."""
+
+    dry_run: Flag = False
+    """Answer as usual, but leave no trace in `latest`, the lists, stored history or later decisions."""
+
+
+class Decision(Outcome):
+    """Setpoints for one step, with the plan behind them and all that identifies the run."""
+
+    id: str
+    site: str
+    site_version: int
+    stored: bool = True
+    """False only when the database could not be written. The run is then written when it can be."""
+    dry_run: bool = False
+    replay_of: str | None = None
+    made_at: datetime
+    key_name: str | None = None
+    """The name of the API key that asked."""
+    control: Control
+    """The settings that were used, with the seed."""
+    state: PlantState
+    """The measured state, with `minutes_in_state` as far as the log knew it."""
+    expected_power: dict[str, float] = {}
+    """The mean power of every unit and load over the plan's first step."""
+    software: dict[str, str]
+    """The versions that made it."""
+
+    @property
+    def kind(self) -> Kind:
+        return "replay" if self.replay_of else "dry_run" if self.dry_run else "live"
+
+
+class LoggedDecision(Decision):
+    """A decision as it was answered, with its request."""
+
+    request: dict[str, Any] | None
+
+
+class DecisionPage(Schema):
+    items: list[Decision]
+    """Latest step first, without `plan` and `forecast`."""
+    next_cursor: str | None
+    """Pass it as `cursor` for the next page; null on the last."""

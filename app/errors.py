@@ -1,0 +1,42 @@
+"""Refusals other than bad input, which is `solver_core.errors.InputError`."""
+
+
+class RefusalError(Exception):
+    """`status` is its HTTP status; the message says what to change."""
+
+    status = 400
+
+    def __init__(self, message: str, field: str | None = None) -> None:
+        super().__init__(message)
+        self.field = field
+
+
+class UnauthenticatedError(RefusalError):
+    status = 401
+
+
+class ForbiddenError(RefusalError):
+    status = 403
+
+
+class NotFoundError(RefusalError):
+    status = 404
+
+
+class ConflictError(RefusalError):
+    status = 409
+
+
+class TooLargeError(RefusalError):
+    status = 413
+
+
+class UnavailableError(RefusalError):
+    """The same request may succeed a little later."""
+
+    status = 503
+
+
+class DatabaseDownError(UnavailableError):
+    def __init__(self, message: str = "The database does not answer. Try again shortly.") -> None:
+        super().__init__(message)

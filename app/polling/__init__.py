@@ -1,0 +1,1 @@
+"""A poll, from its arrival to its place in the log."""

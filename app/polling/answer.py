@@ -1,0 +1,119 @@
+"""Makes a run of what a worker gave, or of the fallback, and writes a run out as JSON."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from pydantic_core import from_json
+
+from app.documents import Decision
+from app.storage.runs import Run, pack, unpack
+from app.storage.sites import StoredSite
+from app.worker.jobs import Decided, DecideJob, Result
+from app.worker.software import software_versions
+from solver_core.decision.fallback import PastPlan, fall_back
+from solver_core.decision.outcome import PlanNode
+from solver_core.schema import Notice, Schema
+
+# Unpacking a larger plan would take longer than a fallback may.
+LARGEST_PLAN_TO_FALL_BACK_ON = 600_000  # bytes, packed
+NOT_STORED = Notice(
+    code="not_stored",
+    message="The database could not be written. This run is kept, and written when it can be.",
+)
+
+
+class Failure(Schema):
+    """What reproduces a run in which the optimiser gave no final answer."""
+
+    job: DecideJob
+    reason: str
+    trace: str | None = None
+    last_plan_of: str | None = None
+    """The decision whose plan the fallback could draw on."""
+
+
+@dataclass(frozen=True)
+class Asked:
+    """Who asked what, and when."""
+
+    id: str
+    stored: StoredSite
+    key_name: str | None
+    request: str
+    arrived: float
+    dry_run: bool = False
+    replay_of: str | None = None
+    idempotency_key: str | None = None
+    request_digest: str | None = None
+
+
+def make_run(asked: Asked, job: DecideJob, result: Result, last_planned: Run | None = None) -> Run:
+    decided, reason = result.answer_if_any(Decided), result.failure
+    if decided is None:
+        last = _past_plan(last_planned, asked.stored, job.situation.start)
+        outcome = fall_back(job.situation, reason or "it gave no reason", last)
+        decided = Decided(outcome=outcome, software=software_versions())
+    elif reason is not None:
+        message = f"The search was cut short: {reason}. This is the best plan found until then."
+        warnings = [*decided.outcome.warnings, Notice(code="search_interrupted", message=message)]
+        decided = decided.model_copy(
+            update={"outcome": decided.outcome.model_copy(update={"warnings": warnings})}
+        )
+    failure = reason and Failure(
+        job=job, reason=reason, trace=result.trace, last_plan_of=last_planned and last_planned.decision.id
+    )
+    details = {
+        "forecast": pack(decided.forecast),
+        "request": pack(asked.request),
+        "plan": pack(decided.plan),
+        "failure": pack(failure.model_dump_json()) if failure else None,
+    }
+    return Run(
+        _decision(asked, job, decided),
+        **details,
+        idempotency_key=asked.idempotency_key,
+        request_digest=asked.request_digest,
+    )
+
+
+def decision_json(run: Run, stored: bool = True, with_request: bool = False) -> bytes:
+    """The stored JSON texts joined, since parsing and writing a large plan again would take too long."""
+    changes: Mapping[str, Any] = (
+        {} if stored else {"stored": False, "warnings": [*run.decision.warnings, NOT_STORED]}
+    )
+    summary = run.decision.model_copy(update=changes).model_dump_json(exclude={"plan", "forecast"}).encode()
+    names = ("forecast", "plan", "request") if with_request else ("forecast", "plan")
+    details = [f',"{name}":'.encode() + unpack(getattr(run, name)) for name in names]
+    return b"".join([summary.removesuffix(b"}"), *details, b"}"])
+
+
+def _decision(asked: Asked, job: DecideJob, decided: Decided) -> Decision:
+    timing = decided.outcome.timing.model_copy(update={"total_s": time.monotonic() - asked.arrived})
+    return Decision(
+        **(dict(decided.outcome) | {"timing": timing}),
+        id=asked.id,
+        site=asked.stored.id,
+        site_version=asked.stored.version,
+        dry_run=asked.dry_run,
+        replay_of=asked.replay_of,
+        made_at=datetime.now(UTC),
+        key_name=asked.key_name,
+        control=job.situation.control,
+        state=job.situation.state,
+        expected_power=decided.expected_power,
+        software=decided.software,
+    )
+
+
+def _past_plan(run: Run | None, stored: StoredSite, start: datetime) -> PastPlan | None:
+    if run is None or run.plan is None or run.decision.site_version != stored.version:
+        return None
+    if len(run.plan) > LARGEST_PLAN_TO_FALL_BACK_ON:
+        return None
+    made_for = run.decision.valid_from
+    stage = (start - made_for) / timedelta(minutes=stored.site.step_minutes)
+    nodes = from_json(unpack(run.plan))["nodes"]
+    return PastPlan(made_for, [PlanNode.model_validate(node) for node in nodes if node["stage"] == stage])

@@ -1,0 +1,116 @@
+"""Solves a past decision again."""
+
+import asyncio
+import uuid
+from typing import Any
+
+from pydantic_core import from_json
+
+from app.access import Caller
+from app.errors import ConflictError
+from app.polling.answer import Asked, Failure, make_run
+from app.polling.budget import Budget
+from app.polling.controller import Answered, plan_values
+from app.polling.journal import Journal
+from app.storage.runs import Entry, Run, unpack
+from app.storage.sites import StoredSite
+from app.worker.jobs import DecideJob, Lane, Workers
+from solver_core.decision.situation import Situation, check_settings
+from solver_core.errors import InputError
+from solver_core.history.documents import StepHistory
+from solver_core.site.control import ControlOverrides
+from solver_core.site.site import Site
+from solver_core.site.state import STATE_LISTS, PlantState, check_state
+from solver_core.tree.documents import GivenForecast
+
+CHARGE_FIELDS = {"energy", "soc", "soc_percent"}
+TREE_SETTINGS = ("horizon", "branching", "samples", "extreme_scenarios", "seed")
+
+
+class ReplayRequest(PlantState):
+    """What to change. A unit's entry is laid over its original one, field by field."""
+
+    control: ControlOverrides = ControlOverrides()
+
+
+async def replay(
+    workers: Workers,
+    journal: Journal,
+    original: Run,
+    stored: StoredSite,
+    changes: ReplayRequest,
+    caller: Caller,
+    arrived: float,
+) -> Answered:
+    job = await asyncio.to_thread(job_to_replay, original, stored.site, changes)
+    budget = Budget(arrived, job.situation.control.time_budget_s)
+    job_json = await asyncio.to_thread(job.model_dump_json)
+    result = await workers.run(job_json, Lane.ANALYSIS, budget.for_worker(plan_values(job.situation)))
+    request = changes.model_dump_json(exclude_unset=True)
+    asked = Asked(
+        str(uuid.uuid4()), stored, caller.name, request, arrived, dry_run=True, replay_of=original.decision.id
+    )
+    run = await asyncio.to_thread(make_run, asked, job, result)
+    receipt = await journal.record(Entry(run), budget.writing_s)
+    return Answered(run, is_new=True, stored=receipt.stored)
+
+
+def job_to_replay(original: Run, site: Site, changes: ReplayRequest) -> DecideJob:
+    """On the stored tree or, where the optimiser gave no plan, on the inputs that it was given."""
+    decision = original.decision
+    control, state = decision.control.overridden_by(changes.control), _changed_state(decision.state, changes)
+    forecast: GivenForecast | None
+    if original.plan is not None:
+        _refuse_other_tree(decision.control.model_dump(), control.model_dump())
+        history, forecast, fits = StepHistory(end=decision.valid_from), _stored_tree(original.plan), {}
+    elif original.failure is not None:
+        failed = Failure.model_validate_json(unpack(original.failure)).job
+        history, forecast, fits = failed.situation.history, failed.situation.forecast, failed.fits
+    else:
+        raise ConflictError(
+            "This decision's plan has been thinned, so its tree is gone. Pick a later decision."
+        )
+    check_settings(site, control, forecast)
+    situation = Situation(
+        site=site,
+        control=control,
+        start=decision.valid_from,
+        state=state,
+        history=history,
+        forecast=forecast,
+        warnings=check_state(site, state),
+    )
+    return DecideJob(situation=situation, fits=fits)
+
+
+def _stored_tree(plan: bytes) -> GivenForecast:
+    nodes = from_json(unpack(plan))["nodes"]
+    given = [
+        {"parent": n["parent"], "probability": n["probability"], "values": n.get("values", {})} for n in nodes
+    ]
+    return GivenForecast.model_validate({"tree": {"nodes": given}})
+
+
+def _refuse_other_tree(original: dict[str, Any], changed: dict[str, Any]) -> None:
+    for name in TREE_SETTINGS:
+        if changed[name] != original[name]:
+            raise InputError(
+                f"control.{name}",
+                f"control.{name} shapes the tree, but a replay uses the stored one. "
+                "Leave it out, or send a poll with dry_run instead.",
+            )
+
+
+def _changed_state(original: PlantState, changes: PlantState) -> PlantState:
+    state = original.model_dump()
+    for kind in STATE_LISTS:
+        for name, entry in getattr(changes, kind).items():
+            changed = entry.model_dump(exclude_unset=True)
+            outdated = set(CHARGE_FIELDS if CHARGE_FIELDS & set(changed) else ())
+            before = state[kind].get(name, {})
+            if changed.get("on", before.get("on")) != before.get("on"):
+                outdated |= {"minutes_in_state", "power"}
+            state[kind][name] = {
+                field: value for field, value in before.items() if field not in outdated
+            } | changed
+    return PlantState.model_validate(state)

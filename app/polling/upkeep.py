@@ -1,0 +1,109 @@
+"""Work that follows from polls but is kept off their path."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from functools import partial
+
+import structlog
+from sqlalchemy import Connection
+
+from app.errors import DatabaseDownError
+from app.polling.recall import Recall, read_newest_recall, read_recall
+from app.storage import findings, run_queries, sites
+from app.storage.database import Database
+from app.storage.runs import Run
+from app.worker.jobs import FitJob, Lane, TimeLimit, Workers
+from solver_core.decision.situation import Situation
+from solver_core.forecasting.fits import ArimaFit, fits_due
+from solver_core.forecasting.score import ForecastScore, score_forecasts
+from solver_core.history.window import history_before
+
+SCORED_SPAN = timedelta(days=3)
+LONGEST_FIT_S = 1800.0
+PAUSE_S = 1.0
+FIT_AGAIN_AFTER_FAILURE_S = 3600.0
+
+log = structlog.get_logger()
+
+
+class Upkeep:
+    def __init__(self, database: Database, workers: Workers, is_busy: Callable[[], bool]) -> None:
+        self._database, self._workers, self._is_busy = database, workers, is_busy
+        self._to_score: dict[str, datetime] = {}
+        self._fitting: dict[tuple[str, str], asyncio.Task] = {}
+        self._loops: list[asyncio.Task] = []
+
+    def repeat(self, chore: Callable[[], Awaitable[None]]) -> None:
+        self._loops.append(asyncio.create_task(_forever(chore)))
+
+    async def stop(self) -> None:
+        tasks = [*self._loops, *self._fitting.values()]
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+    def follow_up(self, run: Run, recall: Recall, situation: Situation) -> None:
+        site_id = run.decision.site
+        self._to_score[site_id] = situation.start
+        for unit_id in fits_due(situation.site, situation.history, recall.fits):
+            if (site_id, unit_id) not in self._fitting:
+                job = FitJob(site=situation.site, unit_id=unit_id, history=situation.history)
+                self._fitting[site_id, unit_id] = asyncio.create_task(self._fit(site_id, job))
+
+    async def score_forecasts(self) -> None:
+        for site_id in list(self._to_score):
+            if self._is_busy():
+                return
+            start = self._to_score.pop(site_id)
+            scores = await self._database.run(partial(read_scores, site_id=site_id, start=start))
+            await self._database.run(partial(findings.save_scores, site_id=site_id, by_unit=scores))
+
+    async def remember_sites(self, memory: dict[str, Recall]) -> None:
+        """Learn of sites that are new or changed, also by another server, before the database fails."""
+        for site_id, version in (await self._database.run(sites.current_versions)).items():
+            if site_id not in memory or memory[site_id].stored.version < version:
+                recall = await self._database.run(partial(read_newest_recall, site_id=site_id))
+                memory[site_id] = recall.to_remember()
+
+    async def _fit(self, site_id: str, job: FitJob) -> None:
+        try:
+            result = await self._workers.run(job.model_dump_json(), Lane.FITS, TimeLimit.after(LONGEST_FIT_S))
+            if result.answer is None:
+                log.error(
+                    "arima_not_fitted",
+                    site=site_id,
+                    unit=job.unit_id,
+                    cause=result.failure or result.refusal,
+                    trace=result.trace,
+                )
+                await asyncio.sleep(FIT_AGAIN_AFTER_FAILURE_S)
+                return
+            fit = result.required(ArimaFit)
+            with suppress(DatabaseDownError):
+                await self._database.run(
+                    partial(findings.save_fit, site_id=site_id, unit_id=job.unit_id, fit=fit)
+                )
+        finally:
+            del self._fitting[site_id, job.unit_id]
+
+
+def read_scores(connection: Connection, site_id: str, start: datetime) -> dict[str, ForecastScore]:
+    """How the forecasts of the days before this step have fared."""
+    recall = read_recall(connection, site_id, start, datetime.now(UTC))
+    site = recall.stored.site
+    history, _ = history_before(site, recall.measured, start, recall.caps_by_step(start))
+    past = run_queries.forecasts(connection, run_queries.Selection(site_id, start - SCORED_SPAN, start))
+    return score_forecasts(site, past, history)
+
+
+async def _forever(chore: Callable[[], Awaitable[None]]) -> None:
+    while True:
+        try:
+            await chore()
+        except DatabaseDownError:
+            pass
+        except Exception:
+            log.exception("upkeep_failed")
+        await asyncio.sleep(PAUSE_S)

@@ -1,0 +1,82 @@
+"""Raw samples: a site's measurements by series, and the caps that it was sent by renewable."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from typing import Literal
+
+import numpy as np
+from sqlalchemy import ColumnElement, Connection, func, insert, select, update
+
+from app.storage.tables import sample_days
+from solver_core.history.documents import Samples
+from solver_core.history.stamps import merge_samples
+
+SampleKind = Literal["measured", "cap"]
+DAY_S = 86_400
+FORMAT = "<f8"
+
+
+def read(
+    connection: Connection, site_id: str, since: datetime, until: datetime, kind: SampleKind = "measured"
+) -> dict[str, Samples]:
+    """By name, the samples of every UTC day that this span touches."""
+    days = sample_days.c.day.between(int(since.timestamp() // DAY_S), int(until.timestamp() // DAY_S))
+    query = select(sample_days.c.name, sample_days.c.samples).where(_of(site_id, kind), days)
+    tables = defaultdict(list)
+    for name, packed in connection.execute(query.order_by(sample_days.c.day)):
+        tables[name].append(_unpacked(packed))
+    return {name: Samples(*np.hstack(parts)) for name, parts in tables.items()}
+
+
+def merge(
+    connection: Connection, site_id: str, new: Mapping[str, Samples], kind: SampleKind = "measured"
+) -> None:
+    """Add samples; at equal stamps the new value wins. The caller holds the site's lock."""
+    for name, samples in new.items():
+        days, starts = np.unique((samples.times // DAY_S).astype(int), return_index=True)
+        if not len(days):
+            continue
+        series = _of(site_id, kind) & (sample_days.c.name == name)
+        touched = select(sample_days).where(series, sample_days.c.day.between(int(days[0]), int(days[-1])))
+        stored = {row.day: row.samples for row in connection.execute(touched)}
+        fresh_days = []
+        for day, part in zip(days.tolist(), np.hsplit(np.array(samples), starts[1:]), strict=True):
+            if day not in stored:
+                packed = _packed(Samples(*part))
+                fresh_days.append(
+                    {"site_id": site_id, "kind": kind, "name": name, "day": day, "samples": packed}
+                )
+            elif (packed := _packed(merge_samples(_unpacked(stored[day]), Samples(*part)))) != stored[day]:
+                connection.execute(
+                    update(sample_days).where(series, sample_days.c.day == day).values(samples=packed)
+                )
+        if fresh_days:
+            connection.execute(insert(sample_days), fresh_days)
+
+
+def span(connection: Connection, site_id: str) -> tuple[datetime, datetime] | None:
+    """The first and last measured stamp, if there is any."""
+    ends = []
+    for extreme, pick in ((func.min, min), (func.max, max)):
+        day = select(extreme(sample_days.c.day)).where(_of(site_id, "measured")).scalar_subquery()
+        rows = connection.scalars(
+            select(sample_days.c.samples).where(_of(site_id, "measured"), sample_days.c.day == day)
+        )
+        stamps = [stamp for packed in rows for stamp in _unpacked(packed).times[[0, -1]]]
+        if not stamps:
+            return None
+        ends.append(datetime.fromtimestamp(pick(stamps), UTC))
+    return ends[0], ends[1]
+
+
+def _of(site_id: str, kind: SampleKind) -> ColumnElement[bool]:
+    return (sample_days.c.site_id == site_id) & (sample_days.c.kind == kind)
+
+
+def _packed(samples: Samples) -> bytes:
+    return np.array(samples, dtype=FORMAT).tobytes()
+
+
+def _unpacked(packed: bytes) -> Samples:
+    return Samples(*np.frombuffer(packed, dtype=FORMAT).reshape(2, -1))

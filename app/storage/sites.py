@@ -1,0 +1,104 @@
+"""Sites and their versions."""
+
+import json
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+from sqlalchemy import Connection, Row, insert, select, update
+from sqlalchemy.dialects import postgresql, sqlite
+
+from app.documents import SiteVersion
+from app.errors import ConflictError, NotFoundError
+from app.storage import samples
+from app.storage.tables import site_versions, sites
+from solver_core.site.site import Site
+
+
+class StoredSite(NamedTuple):
+    id: str
+    version: int
+    site: Site
+    created_at: datetime
+    key_name: str | None
+
+    def document(self) -> SiteVersion:
+        return SiteVersion(**dict(self.site), id=self.id, version=self.version, created_at=self.created_at)
+
+
+_CURRENT = select(site_versions).join(
+    sites, (sites.c.id == site_versions.c.site_id) & (sites.c.version == site_versions.c.version)
+)
+
+
+def lock(connection: Connection, site_id: str) -> None:
+    """Make this transaction the site's only writer, on either database."""
+    connection.execute(update(sites).where(sites.c.id == site_id).values(version=sites.c.version))
+
+
+def save(connection: Connection, site_id: str, site: Site, key_name: str | None) -> tuple[StoredSite, bool]:
+    """Store a new version unless nothing has changed. Also says whether the site is new."""
+    dialect = sqlite if connection.dialect.name == "sqlite" else postgresql
+    connection.execute(dialect.insert(sites).values(id=site_id, version=0).on_conflict_do_nothing())
+    lock(connection, site_id)
+    row = connection.execute(_CURRENT.where(sites.c.id == site_id)).first()
+    document = site.model_dump_json()
+    if row is not None:
+        stored = _stored(row)
+        if json.loads(document) == stored.site.model_dump(mode="json"):
+            return stored, False
+        if site.power_unit != stored.site.power_unit and samples.span(connection, site_id) is not None:
+            raise ConflictError(
+                f"power_unit cannot change from {stored.site.power_unit} to {site.power_unit}, because "
+                "history is stored in the old unit. Keep it, or make a new site.",
+                field="power_unit",
+            )
+    version = row.version + 1 if row else 1
+    connection.execute(
+        insert(site_versions).values(
+            site_id=site_id,
+            version=version,
+            document=document,
+            created_at=datetime.now(UTC),
+            key_name=key_name,
+        )
+    )
+    connection.execute(update(sites).where(sites.c.id == site_id).values(version=version))
+    return get(connection, site_id), row is None
+
+
+def get(connection: Connection, site_id: str, version: int | None = None) -> StoredSite:
+    """The current version, or the one named."""
+    query = _CURRENT if version is None else select(site_versions).where(site_versions.c.version == version)
+    row = connection.execute(query.where(site_versions.c.site_id == site_id)).first()
+    if row is None and version is not None:
+        newest = get(connection, site_id).version
+        raise NotFoundError(
+            f"The site {site_id} has no version {version}. Its versions run from 1 to {newest}."
+        )
+    if row is None:
+        raise NotFoundError(f"There is no site {site_id}. Create it with PUT /v1/sites/{site_id}.")
+    return _stored(row)
+
+
+def current(connection: Connection) -> list[StoredSite]:
+    return [_stored(row) for row in connection.execute(_CURRENT.order_by(sites.c.id))]
+
+
+def current_versions(connection: Connection) -> dict[str, int]:
+    return {row.id: row.version for row in connection.execute(select(sites))}
+
+
+def versions(connection: Connection, site_id: str) -> list[StoredSite]:
+    """Newest first."""
+    query = (
+        select(site_versions)
+        .where(site_versions.c.site_id == site_id)
+        .order_by(site_versions.c.version.desc())
+    )
+    return [_stored(row) for row in connection.execute(query)] or [get(connection, site_id)]
+
+
+def _stored(row: Row) -> StoredSite:
+    return StoredSite(
+        row.site_id, row.version, Site.model_validate_json(row.document), row.created_at, row.key_name
+    )

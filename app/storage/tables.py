@@ -1,0 +1,124 @@
+"""The tables. A change here needs a migration in `migrations/versions`."""
+
+from datetime import UTC, datetime
+
+from sqlalchemy import (
+    Column,
+    DateTime,
+    Dialect,
+    ForeignKey,
+    ForeignKeyConstraint,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    String,
+    Table,
+    Text,
+    TypeDecorator,
+    UniqueConstraint,
+)
+
+
+class UtcTime(TypeDecorator[datetime]):
+    """SQLite keeps no offset, so times go in and come out as UTC."""
+
+    impl = DateTime(timezone=True)
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and value.astimezone(UTC)
+
+    def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and (value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC))
+
+
+metadata = MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+    }
+)
+
+sites = Table(
+    "sites",
+    metadata,
+    Column("id", String(64), primary_key=True),
+    Column("version", Integer, nullable=False),
+)
+
+site_versions = Table(
+    "site_versions",
+    metadata,
+    Column("site_id", ForeignKey("sites.id"), primary_key=True),
+    Column("version", Integer, primary_key=True),
+    Column("document", Text, nullable=False),
+    Column("created_at", UtcTime, nullable=False),
+    Column("key_name", String(100)),
+)
+
+# A row holds a UTC day of one series, so that a poll reads a few dozen rows at any sample rate.
+# `samples` is little-endian float64: all stamps in seconds since 1970, then all values.
+sample_days = Table(
+    "sample_days",
+    metadata,
+    Column("site_id", ForeignKey("sites.id"), primary_key=True),
+    Column("kind", String(16), primary_key=True),
+    Column("day", Integer, primary_key=True),
+    Column("name", String(100), primary_key=True),
+    Column("samples", LargeBinary, nullable=False),
+)
+
+# `summary` is the decision's JSON without its plan and forecast.
+decisions = Table(
+    "decisions",
+    metadata,
+    Column("id", String(36), primary_key=True),
+    Column("site_id", String(64), nullable=False),
+    Column("site_version", Integer, nullable=False),
+    Column("kind", String(16), nullable=False),
+    Column("status", String(16), nullable=False),
+    Column("valid_from", UtcTime, nullable=False),
+    Column("made_at", UtcTime, nullable=False),
+    Column("idempotency_key", String(255)),
+    Column("request_digest", String(64)),
+    Column("summary", Text, nullable=False),
+    ForeignKeyConstraint(["site_id", "site_version"], ["site_versions.site_id", "site_versions.version"]),
+    UniqueConstraint("site_id", "idempotency_key"),
+    Index("ix_decisions_by_step", "site_id", "kind", "valid_from", "made_at", "id"),
+    Index("ix_decisions_by_status", "site_id", "kind", "status", "valid_from", "made_at", "id"),
+    Index("ix_decisions_by_making", "site_id", "kind", "made_at"),
+)
+
+# Each is zlib-compressed JSON. `failure` is what reproduces a run in which the optimiser gave no final plan.
+decision_details = Table(
+    "decision_details",
+    metadata,
+    Column("id", ForeignKey("decisions.id"), primary_key=True),
+    Column("forecast", LargeBinary),
+    Column("request", LargeBinary),
+    Column("plan", LargeBinary),
+    Column("failure", LargeBinary),
+)
+
+# What is worked out in the background, and could be again: ARIMA fits and forecast scores.
+site_findings = Table(
+    "site_findings",
+    metadata,
+    Column("site_id", ForeignKey("sites.id"), primary_key=True),
+    Column("kind", String(16), primary_key=True),
+    Column("unit_id", String(100), primary_key=True),
+    Column("document", Text, nullable=False),
+)
+
+api_keys = Table(
+    "api_keys",
+    metadata,
+    Column("name", String(100), primary_key=True),
+    Column("digest", String(64), nullable=False, unique=True),
+    Column("role", String(16), nullable=False),
+    Column("sites", Text),
+    Column("created_at", UtcTime, nullable=False),
+    Column("revoked_at", UtcTime),
+)

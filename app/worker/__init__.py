@@ -1,0 +1,1 @@
+"""Forecasts and solves, in processes that can be killed."""

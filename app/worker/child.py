@@ -1,0 +1,60 @@
+"""What runs inside a local worker process.
+
+Beside Pebble's channel it has a socket to the server. Over that it says that it has begun, and reports
+provisional answers, a line each. When the server's end closes, for whatever reason, the worker exits.
+"""
+
+import gc
+import os
+import signal
+import socket
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+BEGUN = b"\n"
+_server: socket.socket
+
+
+def initialise(server: socket.socket, niceness: int) -> None:
+    global _server
+    _server = server
+    _server.setblocking(True)
+    threading.Thread(target=_exit_with_server, daemon=True).start()
+    # A service manager signals every process, but the polls under way are to be finished.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    # Set before NumPy loads, since idle BLAS threads spin.
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    if niceness and hasattr(os, "nice"):
+        os.nice(niceness)
+
+
+def _exit_with_server() -> None:
+    with suppress(OSError):
+        _server.recv(1)
+    os._exit(0)
+
+
+def call(function: Callable[..., Any], *arguments: Any) -> Any:
+    _server.sendall(BEGUN)
+    return function(*arguments)
+
+
+def load_solver() -> None:
+    from app.worker.run import warm_up
+
+    warm_up()
+    gc.freeze()
+
+
+def do_job(job: str, expires_at: float) -> str:
+    from app.worker.run import run_job
+
+    return run_job(job, expires_at, report=lambda answer: _server.sendall(answer.encode() + b"\n"))
+
+
+def read_file(*arguments: Any) -> Any:
+    from solver_core.history.csv_import.reader import read_csv
+
+    return read_csv(*arguments)

@@ -1,0 +1,122 @@
+"""Jobs and their results. Both are JSON, so a job runs alike in a local process and on another machine."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from enum import StrEnum
+from typing import Annotated, Literal, Protocol, TypeVar
+
+from pydantic import Field, TypeAdapter
+
+from app.errors import UnavailableError
+from solver_core.deadline import Deadline
+from solver_core.decision.outcome import Outcome
+from solver_core.decision.situation import Situation
+from solver_core.errors import InputError
+from solver_core.forecasting.documents import Forecast
+from solver_core.forecasting.fits import ArimaFit
+from solver_core.history.documents import StepHistory
+from solver_core.schema import Notice, Schema
+from solver_core.site.control import Control
+from solver_core.site.site import Site
+
+Answer = TypeVar("Answer", bound=Schema)
+
+
+class DecideJob(Schema):
+    kind: Literal["decide"] = "decide"
+    situation: Situation
+    fits: dict[str, ArimaFit] = {}
+
+
+class Decided(Schema):
+    """The plan and forecast stay JSON text, which the web process stores and sends without parsing."""
+
+    outcome: Outcome
+    plan: str | None = None
+    forecast: str | None = None
+    expected_power: dict[str, float] = {}
+    software: dict[str, str]
+
+
+class ForecastJob(Schema):
+    kind: Literal["forecast"] = "forecast"
+    site: Site
+    control: Control
+    start: datetime
+    history: StepHistory
+    fits: dict[str, ArimaFit] = {}
+
+
+class ForecastAnswer(Schema):
+    forecast: Forecast
+    warnings: list[Notice]
+
+
+class FitJob(Schema):
+    kind: Literal["fit"] = "fit"
+    site: Site
+    unit_id: str
+    history: StepHistory
+
+
+Job = DecideJob | ForecastJob | FitJob
+JOBS: TypeAdapter[Job] = TypeAdapter(Annotated[Job, Field(discriminator="kind")])
+
+
+class Result(Schema):
+    """How a job ended. An `answer` beside a `failure` is the last one reported before it failed."""
+
+    answer: str | None = None
+    """JSON text."""
+    refusal: tuple[str, str] | None = None
+    """The field and message of an `InputError`."""
+    failure: str | None = None
+    """Why there is no final answer, as a clause."""
+    trace: str | None = None
+
+    def answer_if_any(self, model: type[Answer]) -> Answer | None:
+        if self.refusal is not None:
+            raise InputError(*self.refusal)
+        return None if self.answer is None else model.model_validate_json(self.answer)
+
+    def required(self, model: type[Answer]) -> Answer:
+        answer = self.answer_if_any(model)
+        if answer is None:
+            raise UnavailableError(f"There is no answer: {self.failure}. Try again, or raise time_budget_s.")
+        return answer
+
+
+class Lane(StrEnum):
+    """Each has workers of its own, so that nothing delays a poll."""
+
+    POLLS = "polls"
+    ANALYSIS = "analysis"
+    FITS = "fits"
+
+
+@dataclass(frozen=True)
+class TimeLimit:
+    finish_by: Deadline
+    """What the job is told."""
+    wait_until: Deadline
+    """When the caller goes on without it."""
+
+    @classmethod
+    def after(cls, seconds: float) -> "TimeLimit":
+        return cls(Deadline.after(0.95 * seconds), Deadline.after(seconds))
+
+
+class Workers(Protocol):
+    async def start(self) -> None: ...
+
+    async def stop(self) -> None: ...
+
+    async def is_ready(self) -> bool: ...
+
+    async def run(self, job: str, lane: Lane, limit: TimeLimit) -> Result:
+        """Returns by `limit.wait_until`, and never raises for a lost worker."""
+
+
+def fair_share(seconds_left: float, waiting: int, workers: int) -> float:
+    """The time that a job may take while others queue. Most take far less, so it gets several shares."""
+    return min(seconds_left, max(1.0, 3 * seconds_left * workers / (waiting + 3 * workers)))

@@ -1,0 +1,120 @@
+"""Warm worker processes that take calls in turn, and are replaced when they die or hang."""
+
+import asyncio
+from collections.abc import Callable, Coroutine
+from typing import Any
+
+import structlog
+
+from app.worker.process import WorkerLostError, WorkerProcess
+from solver_core.deadline import Deadline
+
+# A worker that is only a little late is cheaper to wait for than to replace.
+GRACE_S = 2.0
+RESTART_PAUSE_S = 1.0
+
+log = structlog.get_logger()
+
+
+class Pool:
+    def __init__(self, size: int, prepare: Callable[[], None] | None = None, niceness: int = 0) -> None:
+        self.size, self._prepare, self._niceness = size, prepare, niceness
+        self.waiting = 0
+        self._idle: asyncio.Queue[WorkerProcess] = asyncio.Queue()
+        self._workers: set[WorkerProcess] = set()
+        self._warm: set[WorkerProcess] = set()
+        self._tasks: set[asyncio.Task] = set()
+        self._started = False
+
+    @property
+    def warm_workers(self) -> int:
+        return sum(worker.is_alive for worker in self._warm)
+
+    def start(self) -> list[asyncio.Task]:
+        """Start the processes, unless a first call already has. The tasks end when they are warm."""
+        missing, self._started = 0 if self._started else self.size, True
+        return [self._in_background(self._add_worker()) for _ in range(missing)]
+
+    async def stop(self) -> None:
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
+        await asyncio.gather(*(worker.close() for worker in self._workers))
+
+    def replace_dead(self) -> None:
+        """Replace idle workers that have died, so that no poll has to find out."""
+        for _ in range(self._idle.qsize()):
+            self._give_back(self._idle.get_nowait())
+
+    async def call(
+        self,
+        function: Callable[..., Any],
+        arguments: Callable[[], tuple],
+        deadline: Deadline,
+        on_report: Callable[[str], None] | None = None,
+    ) -> Any:
+        """Raises `TimeoutError` or `WorkerLostError`. `arguments` is asked once a worker is free."""
+        self.start()
+        worker = await self._free_worker(deadline)
+        running = self._in_background(
+            self._use(worker, function, arguments(), deadline.remaining + GRACE_S, on_report)
+        )
+        return await asyncio.wait_for(asyncio.shield(running), deadline.remaining)
+
+    async def _free_worker(self, deadline: Deadline) -> WorkerProcess:
+        self.waiting += 1
+        try:
+            async with asyncio.timeout(deadline.remaining):
+                while not (worker := await self._idle.get()).is_alive:
+                    self._give_back(worker)
+            return worker
+        finally:
+            self.waiting -= 1
+
+    async def _use(self, worker: WorkerProcess, *call: Any) -> Any:
+        is_sound = True
+        try:
+            return await worker.call(*call)
+        except WorkerLostError:
+            is_sound = False
+            raise
+        finally:
+            self._give_back(worker, is_sound)
+
+    def _give_back(self, worker: WorkerProcess, is_sound: bool = True) -> None:
+        if is_sound and worker.is_alive:
+            self._idle.put_nowait(worker)
+            return
+        log.warning("worker_replaced")
+        self._in_background(self._discard(worker))
+        self._in_background(self._add_worker())
+
+    async def _add_worker(self) -> None:
+        while True:
+            worker = WorkerProcess(self._niceness)
+            self._workers.add(worker)
+            try:
+                await worker.start(self._prepare)
+                break
+            except Exception:
+                log.exception("worker_did_not_start")
+                await self._discard(worker)
+                await asyncio.sleep(RESTART_PAUSE_S)
+        self._warm.add(worker)
+        self._idle.put_nowait(worker)
+
+    async def _discard(self, worker: WorkerProcess) -> None:
+        self._warm.discard(worker)
+        await worker.close()
+        self._workers.discard(worker)
+
+    def _in_background(self, work: Coroutine[Any, Any, Any]) -> asyncio.Task:
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._forget)
+        return task
+
+    def _forget(self, task: asyncio.Task) -> None:
+        self._tasks.discard(task)
+        if not task.cancelled():
+            task.exception()  # Its caller may have stopped waiting.

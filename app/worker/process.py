@@ -1,0 +1,106 @@
+"""One worker process, which is thrown away whole when anything goes wrong with it."""
+
+import asyncio
+import multiprocessing
+import os
+import signal
+import socket
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import suppress
+from typing import Any
+
+import pebble
+
+from app.worker import child
+
+START_WAIT_S = 120.0
+BEGIN_WAIT_S = 2.0
+LONGEST_REPORT = 2**30
+
+# A worker has nothing to tidy, and a stopped one never acts on SIGTERM.
+pebble.CONSTS.term_timeout = 0.1
+
+
+class WorkerLostError(Exception):
+    """The process died or hung. The message says which, as a clause."""
+
+
+class WorkerProcess:
+    """A Pebble pool of one. Workers that shared a pool would share a lock that a killed one can keep."""
+
+    def __init__(self, niceness: int) -> None:
+        self._near, self._far = socket.socketpair()
+        context = multiprocessing.get_context("spawn")
+        self._pool = pebble.ProcessPool(
+            1,
+            initializer=child.initialise,
+            initargs=(self._far, niceness),
+            context=context,
+        )
+        self._begun = asyncio.Event()
+        self._on_report: Callable[[str], None] | None = None
+        self._listener = asyncio.create_task(self._listen())
+        self._pid: int | None = None
+
+    async def start(self, prepare: Callable[[], None] | None) -> None:
+        self._pid = await self.call(os.getpid, (), START_WAIT_S, begin_wait_s=START_WAIT_S)
+        if prepare is not None:
+            await self.call(prepare, (), START_WAIT_S)
+
+    @property
+    def is_alive(self) -> bool:
+        return any(process.pid == self._pid for process in multiprocessing.active_children())
+
+    async def call(
+        self,
+        function: Callable[..., Any],
+        arguments: tuple,
+        timeout_s: float,
+        on_report: Callable[[str], None] | None = None,
+        begin_wait_s: float = BEGIN_WAIT_S,
+    ) -> Any:
+        """The function's result or exception; `WorkerLostError` if this worker is of no more use."""
+        self._begun.clear()
+        self._on_report = on_report
+        try:
+            scheduled: Future = await asyncio.to_thread(
+                self._pool.schedule, child.call, [function, *arguments], timeout=timeout_s
+            )
+        except RuntimeError as error:
+            raise WorkerLostError("its worker had broken") from error
+        result = asyncio.wrap_future(scheduled)
+        try:
+            # Pebble's clock starts when the worker takes the task, which a frozen one never does.
+            await asyncio.wait_for(self._begun.wait(), begin_wait_s)
+            return await asyncio.wait_for(result, timeout_s + 1)
+        except TimeoutError as error:
+            raise WorkerLostError("its worker hung") from error
+        except (pebble.ProcessExpired, pebble.pool.process.BrokenProcessPool) as error:
+            raise WorkerLostError("its worker died") from error
+        finally:
+            self._on_report = None
+            if not result.cancel() and not result.cancelled():
+                result.exception()
+
+    async def close(self) -> None:
+        if self._pid is not None and self.is_alive:
+            with suppress(ProcessLookupError):
+                os.kill(self._pid, getattr(signal, "SIGKILL", signal.SIGTERM))
+        self._listener.cancel()
+        self._pool.stop()
+        await asyncio.wait([self._listener])
+        await asyncio.to_thread(self._pool.join)
+        self._near.close()
+        self._far.close()
+
+    async def _listen(self) -> None:
+        reader, writer = await asyncio.open_connection(sock=self._near, limit=LONGEST_REPORT)
+        try:
+            while line := await reader.readline():
+                if line == child.BEGUN:
+                    self._begun.set()
+                elif self._on_report is not None and self._begun.is_set():
+                    self._on_report(line.decode())
+        finally:
+            writer.close()

@@ -1,0 +1,89 @@
+"""The job function. Importing this loads the solver, so only workers do."""
+
+import time
+import traceback
+from collections.abc import Callable
+
+from threadpoolctl import threadpool_limits
+
+from app.worker.jobs import JOBS, Decided, DecideJob, FitJob, ForecastAnswer, ForecastJob, Job, Result
+from app.worker.software import software_versions
+from solver_core import solve
+from solver_core.deadline import Deadline
+from solver_core.decision.decide import decide
+from solver_core.decision.outcome import Outcome
+from solver_core.decision.outlook import forecast_only
+from solver_core.errors import InputError
+from solver_core.forecasting.arima import fit_arima
+from solver_core.optimisation.solve import NoPlanError
+from solver_core.schema import Schema
+
+Report = Callable[[str], None]
+
+
+def run_job(job: str, expires_at: float, report: Report) -> str:
+    """A `Job` to a `Result`, both as JSON. `expires_at` is in seconds since 1970.
+
+    `report` is given provisional answers, which stand if the job never returns.
+    """
+    deadline = Deadline.after(expires_at - time.time())
+    try:
+        if not deadline.remaining:
+            raise NoPlanError("the time budget was spent before a worker could start")
+        result = Result(answer=_answer(JOBS.validate_json(job), deadline, report).model_dump_json())
+    except InputError as error:
+        result = Result(refusal=(error.field, error.message))
+    except NoPlanError as error:
+        result = Result(failure=str(error))
+    except Exception as error:
+        result = Result(failure=f"it failed with {type(error).__name__}", trace=traceback.format_exc())
+    return result.model_dump_json()
+
+
+def warm_up() -> None:
+    """Pay for lazy imports before the first poll does, and leave the other cores to the other workers."""
+    solve(
+        {"power_unit": "pu", "generators": [{"id": "g", "p_max": 2}], "loads": [{"id": "d"}]},
+        {
+            "time": "2020-01-01T01:00:00Z",
+            "generators": {"g": {"on": True}},
+            "history": {
+                "time": ["2020-01-01T00:00:00Z", "2020-01-01T00:30:00Z"],
+                "values": {"d": [0.5, 0.6]},
+            },
+            "control": {"horizon": 2, "samples": 20},
+        },
+    )
+    software_versions()
+    threadpool_limits(1)
+
+
+def _answer(job: Job, deadline: Deadline, report: Report) -> Schema:
+    match job:
+        case DecideJob():
+            return _decided(
+                decide(
+                    job.situation, deadline, job.fits, lambda best: report(_decided(best).model_dump_json())
+                )
+            )
+        case ForecastJob():
+            forecast, warnings = forecast_only(job.site, job.control, job.start, job.history, job.fits)
+            return ForecastAnswer(forecast=forecast, warnings=warnings)
+        case FitJob():
+            return fit_arima(job.site, job.unit_id, job.history)
+
+
+def _decided(outcome: Outcome) -> Decided:
+    assert outcome.plan is not None and outcome.forecast is not None
+    expected: dict[str, float] = {}
+    for node in outcome.plan.nodes:
+        if node.stage == 1 and node.values is not None and node.power is not None:
+            for name, power in (node.values | node.power).items():
+                expected[name] = expected.get(name, 0.0) + node.probability * power
+    return Decided(
+        outcome=outcome.model_copy(update={"plan": None, "forecast": None}),
+        plan=outcome.plan.model_dump_json(),
+        forecast=outcome.forecast.model_dump_json(),
+        expected_power={name: float(f"{power:.6g}") for name, power in expected.items()},
+        software=software_versions(),
+    )

@@ -1,0 +1,12 @@
+"""The versions that a run records."""
+
+import platform
+from functools import cache
+from importlib.metadata import version
+
+PACKAGES = ("islandmpc", "highspy", "pyomo", "numpy", "scipy", "statsmodels")
+
+
+@cache
+def software_versions() -> dict[str, str]:
+    return {name: version(name) for name in PACKAGES} | {"python": platform.python_version()}

@@ -1,0 +1,40 @@
+import subprocess
+import sys
+from pathlib import Path
+
+from benchmarks.live_server import LiveServer
+from tests.app.polls import PAPER, decided, history, quick_poll
+
+CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+
+
+def test_every_example_in_the_schema_works(tmp_path):
+    with LiveServer(tmp_path, workers=1) as server:
+        sent, decision_id = 0, None
+        for path, operations in server.client.get("/openapi.json").json()["paths"].items():
+            for method, operation in operations.items():
+                content = operation.get("requestBody", {}).get("content", {}).get("application/json", {})
+                for example in content.get("examples", {}).values():
+                    answer = server.client.request(
+                        method, path.format(site="paper", id=decision_id), json=example["value"]
+                    )
+                    assert answer.is_success, answer.text
+                    decision_id = answer.json()["id"] if path.endswith("/decisions") else decision_id
+                    sent += 1
+    assert sent >= 7
+
+
+def test_schemathesis_finds_no_500_and_no_answer_outside_the_schema(own_server):
+    own_server.client.post("/v1/sites/paper/measurements", json=history())
+    decision = decided(own_server.client, "/v1/sites/paper", quick_poll())
+    own_server.client.put("/v1/sites/scratch", json=PAPER)
+    # Random ids would only ever reach 404. Random sites go to another id, so that `paper` stays as it is.
+    (own_server.folder / "schemathesis.toml").write_text(
+        f'[parameters]\n"path.site" = "paper"\n"path.id" = "{decision["id"]}"\n'
+        '[[operations]]\ninclude-method = "PUT"\nparameters = { "path.site" = "scratch" }\n'
+    )
+    command = [Path(sys.executable).with_name("schemathesis"), "run", f"{own_server.url}/openapi.json"]
+    options = ["--checks", CHECKS, "--phases", "examples,fuzzing", "--max-examples", "15", "--seed", "1"]
+    options += ["--suppress-health-check", "all", "--generation-database", "none", "--request-timeout", "60"]
+    ran = subprocess.run([*command, *options], cwd=own_server.folder, capture_output=True, text=True)
+    assert ran.returncode == 0, ran.stdout + ran.stderr
