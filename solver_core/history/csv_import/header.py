@@ -15,10 +15,11 @@ from solver_core.history.csv_import.units import name_and_unit, unit_named
 
 LONGEST_NAME = 200
 BODY_ROWS = 200
+UNIT_ROWS = 10
 TIME_WORD = re.compile(
     r"time|date|stamp|epoch|unix|datum|zeit|tijd|fecha|hora|heure|^(t|ts|dt|tid|utc|data|ora|hour|index)$"
 )
-_EPOCH = re.compile(r" *\d{9,19}(\.\d+)? *")
+EPOCH = re.compile(r" *\d{9,19}(\.\d+)? *")
 
 
 def key(name: str) -> str:
@@ -80,7 +81,10 @@ class Header:
 
     def summary(self) -> str:
         if self.line is None:
-            return f"The file has no header, so its columns go by position, 1 to {len(self.names)}."
+            return (
+                f"The file has no header, so its columns go by position, 1 to {len(self.names)}. "
+                f"Its first row is {listed(self.body[0].cells, 10)}; if that is split wrongly, set delimiter."
+            )
         return f"The headers in line {self.line} are {listed(self.names)}."
 
     def stated_unit(self, position: int) -> str | None:
@@ -104,15 +108,16 @@ def find_header(head: list[Row], wanted: list[str]) -> Header:
         return Header(None, [""] * width, [row for row in texts if row.line < first], [], data[:BODY_ROWS])
     later = [row for row in head if row.line > best.line]
     below = list(takewhile(lambda row: row.line not in data_lines, later))
-    body = [row for row in data if row.line > best.line] or [row for row in data if _is_full(row, best)]
-    above = [
-        row for row in head if row.line < best.line and not (row.line in data_lines and _is_full(row, best))
-    ]
-    return Header(best.line, [cell.strip() for cell in best.cells], above, below[:10], body[:BODY_ROWS])
+    body = [row for row in data if row.line > best.line]
+    widths = {len(row.cells) for row in (best, *body[:1])}
+    early = {row.line: row for row in data if row.line < best.line and _has_values(row, widths)}
+    above = [row for row in head if row.line < best.line and row.line not in early]
+    names = [cell.strip() for cell in best.cells]
+    return Header(best.line, names, above, below[:UNIT_ROWS], (body or list(early.values()))[:BODY_ROWS])
 
 
-def _is_full(row: Row, names: Row) -> bool:
-    return len(row.cells) == len(names.cells) and sum(map(is_number, row.cells)) >= len(row.cells) // 2
+def _has_values(row: Row, widths: set[int]) -> bool:
+    return len(row.cells) in widths and any(map(is_number, row.cells))
 
 
 def _is_data(row: Row, keys: set[str]) -> bool:
@@ -122,7 +127,7 @@ def _is_data(row: Row, keys: set[str]) -> bool:
         return False
     # Meter numbers may serve as names.
     return not TIME_WORD.search(key(row.cells[0])) and (
-        any(_EPOCH.fullmatch(cell) for cell in row.cells)
+        any(EPOCH.fullmatch(cell) for cell in row.cells)
         or not any(key(cell) in keys and not is_number(cell) for cell in row.cells)
     )
 

@@ -8,13 +8,16 @@ from solver_core.errors import InputError
 from solver_core.history.csv_import.counted_times import counting_of
 from solver_core.history.csv_import.documents import CsvOptions
 from solver_core.history.csv_import.findings import quoted
-from solver_core.history.csv_import.header import TIME_WORD, Header, bare_key, key
+from solver_core.history.csv_import.header import EPOCH, TIME_WORD, Header, bare_key, key
 from solver_core.history.csv_import.spellings import is_stamp, read_clock, read_offset, split_stamp, tidied
 from solver_core.history.csv_import.units import MEASURES, kept_unit, unit_named
 from solver_core.site.site import Site
 
 DATE_PARTS = ("year|yyyy|yr", "month|mm|mo", "day|dd|dy", "hour|hh|hr", "minute|min|mi", "second|sec|ss")
-END_WORD = re.compile(r"(?<![a-z])(end|ending|ended|until|to|bis|ende|tot|eind|fin)(?![a-z])|endtime|enddate")
+_END_WORD = re.compile(
+    r"\b(end|ending|ended|until|ende|eind|endtime|enddate)\b|^(to|bis|tot)\b|\b(to|bis|tot|fin)$"
+)
+_START_WORD = re.compile(r"\b(start|begin|from|von|van)")
 _UNIT_HEADER = re.compile(r"units?|uom|unitofmeasure(ment)?|einheit|eenheid|unite|unidad|enhet")
 _ZONE_HEADER = re.compile(r"tz|timezone|zone|utcoffset|offset")
 
@@ -77,7 +80,8 @@ def find_layout(header: Header, site: Site, options: CsvOptions) -> Layout:
 
 
 def says_end(name: str) -> bool:
-    return bool(END_WORD.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()))
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", name).casefold().strip()
+    return bool(_END_WORD.search(words)) and not _START_WORD.search(words)
 
 
 def _series_columns(header: Header, site: Site, options: CsvOptions) -> dict[str, int]:
@@ -137,8 +141,10 @@ def _time_columns(header: Header, taken: set[int]) -> list[int]:
         return parts
     if counted:
         position = _starts_first(header, counted)[0]
-        is_days = _is_whole_days(header, position)
-        return _with_time_of_day(header, position, clocks, taken) if is_days else [position]
+        if not _is_whole_days(header, position):
+            return [position]
+        if len(with_hours := _with_time_of_day(header, position, clocks, taken)) == 2:
+            return with_hours
     first = header.body[0]
     raise InputError(
         "time_column",
@@ -165,7 +171,7 @@ def _is_midnights(header: Header, position: int, clocks: list[int]) -> bool:
 
 
 def _is_whole_days(header: Header, position: int) -> bool:
-    return all(len(row.cell(position)) in (5, 8) and row.cell(position).isdigit() for row in header.body[:20])
+    return all(len(row.cell(position)) in (5, 8) and row.cell(position).isdigit() for row in header.body)
 
 
 def _starts_first(header: Header, positions: list[int]) -> list[int]:
@@ -184,7 +190,7 @@ def _counted_columns(header: Header) -> list[int]:
         position
         for position in range(len(header.names))
         if (TIME_WORD.search(header.keys[position]) or (position == 0 and not header.names[0]))
-        or (position == 0 and len(header.body[0].cell(0)) >= 9 and not header.stated_unit(0))
+        or (position == 0 and EPOCH.fullmatch(header.body[0].cell(0)) and not header.stated_unit(0))
         if counting_of([row.cell(position) for row in header.body])
     ]
 

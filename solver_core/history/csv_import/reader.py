@@ -14,11 +14,11 @@ from solver_core.history.csv_import.header import find_header
 from solver_core.history.csv_import.instants import account_for_skipped_hour, instants, warn_of_single_pass
 from solver_core.history.csv_import.layout import Layout, find_layout, wanted_names
 from solver_core.history.csv_import.numbers import Numbers, is_number, only_mark, read_numbers
-from solver_core.history.csv_import.rows import find_delimiter, head_rows
+from solver_core.history.csv_import.rows import find_delimiter, head_rows, unwrapped
 from solver_core.history.csv_import.series import StampedRows
 from solver_core.history.csv_import.table import Table, account_for_unstamped, filtered, read_table
 from solver_core.history.csv_import.times import Stamps, marks_end, read_stamps
-from solver_core.history.csv_import.zones import file_zone
+from solver_core.history.csv_import.zones import file_zone, warn_of_abbreviation
 from solver_core.site.site import Site
 
 NO_OPTIONS = CsvOptions()
@@ -39,6 +39,7 @@ def read_csv(
     findings = Findings(options.skip_unreadable)
     names = list(wanted_names(site, options).values())
     text, encoding = decoded_lines(content, options.encoding, names)
+    text = unwrapped(text)
     delimiter = find_delimiter(text, options.delimiter)
     layout = find_layout(find_header(head_rows(text, delimiter), names), site, options)
     zone = file_zone(layout, options.timezone) or site.zone
@@ -96,6 +97,8 @@ def _in_utc(
         numbers = read_numbers(table.columns[position][skipped])
         has_value[skipped] |= numbers.is_number[numbers.cells.of_row]
     account_for_skipped_hour(stamps.wall, skipped, has_value, table.lines, zone, findings)
+    if is_local.any() and not options.timezone:
+        warn_of_abbreviation(layout, zone, findings)
     warn_of_single_pass(stamps.wall[is_local], times[is_local], zone, findings)
     _check_has_rows(table.only(~skipped))
     return table.only(~skipped), times[~skipped]

@@ -15,6 +15,7 @@ HEAD_LINES = 3_000
 HEAD_CHARACTERS = 1_000_000
 TRIAL_LINES = 60
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
+_WRAPPED = re.compile(r'"(?:[^"]|"")*+"')
 _YEAR_OR_COUNTED_TIME = re.compile(r" *((19|20)\d\d|\d{5}([.,]\d+)?|\d{8,19}([.,]\d+)?) *")
 
 
@@ -60,6 +61,14 @@ def head_rows(lines: list[str], delimiter: str) -> list[Row]:
     return head
 
 
+def unwrapped(lines: list[str]) -> list[str]:
+    """A spreadsheet that opened the file as one column saves each line within quotes."""
+    filled = [line for line in lines[:TRIAL_LINES] if line]
+    if 2 * sum(bool(_WRAPPED.fullmatch(line)) for line in filled) <= len(filled):
+        return lines
+    return [line[1:-1].replace('""', '"') if _WRAPPED.fullmatch(line) else line for line in lines]
+
+
 def find_delimiter(lines: list[str], option: str | None) -> str:
     """The separator that the caller or the file names, or else the one that sets the stamps apart."""
     if option:
@@ -67,6 +76,8 @@ def find_delimiter(lines: list[str], option: str | None) -> str:
     filled = [line[:2_000] for line in lines[:HEAD_LINES] if line.strip()]
     trial = filled[:: 1 + len(filled) // TRIAL_LINES]
     scores = {mark: sum(_holds_time(cells_of(line, mark)) for line in trial) for mark in DELIMITERS.values()}
+    if any(scores[mark] or 2 * sum(mark in line for line in trial) > len(trial) for mark in "\t;|,"):
+        del scores[" "]
     declared = _DECLARATION.fullmatch(lines[0].strip(" "))
     if declared and declared[1] != '"' and (scores.get(declared[1]) or declared[1] not in scores):
         return declared[1]

@@ -31,9 +31,13 @@ _CLOCK = re.compile(
     r"(\d\d?)[:.h](\d\d)(?:[:.](\d\d?)(?:[.,:](\d+))?)? ?(?:([AaPp])\.? ?[Mm]\b\.?)?(?: ?(?:Uhr|h)\b)?"
     rf" ?\(?({_ZONE}|z|utc)?\)?(?: ?\[[\w/+-]+\]| [A-Z]{{3,5}}| \([A-Za-z ]+\))?"
 )
-_USUAL_STAMP = re.compile(r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[Tt ](\d\d?[:.h]\d\d\S*)")
-_COMPACT_STAMP = re.compile(r"(\d{8}|\d{4}-\d\d-\d\d)[Tt _:-]?(\d\d)(\d\d)?(\d\d(?:\.\d+)?)?(Z|[-+][\d:]+)?")
-_CLOCK_AT_END = re.compile(r"(.*?(?:\d{4}|[-/. ]\d\d?)[.日]?)(?:,? +(?:at |- )?|[Tt_:,-])(\d\d?[:.h]\d\d.*)")
+_USUAL_STAMP = re.compile(r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[Tt ](\d\d?[:.h]\d\d\S*(?: [AP]M)?)")
+_COMPACT_STAMP = re.compile(
+    r"(\d{8}|\d{4}-\d\d-\d\d)[Tt _:-]?(\d\d)(?:(-?)(\d\d)(?:\3(\d\d(?:\.\d+)?))?)?(Z|[-+][\d:]+)?"
+)
+_CLOCK_AT_END = re.compile(
+    r"(.*?(?:\d{4}|[-/. 月]\d\d?)[.日]?)(?:,? +(?:at |- )?|[Tt_:,-])(\d\d?[:.h]\d\d.*)"
+)
 _CLOCK_WITHIN = re.compile(r"(.*?)(?<![\d:])(\d\d?:\d\d[\d:.]*(?: ?[AaPp][Mm])?(?: [A-Z]{3,4})?),? (.*\d)")
 _RANGE_END = re.compile(r"(?<=[\dMm]) (?:-|–|to) (?=.*\d:\d\d)")
 _NUMERIC_DATE = re.compile(
@@ -64,7 +68,7 @@ def split_stamp(cell: str) -> tuple[str, str]:
     if (dash := _RANGE_END.search(text)) and ":" in text[: dash.start()]:
         text = text[: dash.start()]
     if compact := _COMPACT_STAMP.fullmatch(text):
-        day, hours, minutes, seconds, zone = compact.groups()
+        day, hours, _, minutes, seconds, zone = compact.groups()
         return day, f"{hours}:{minutes or '00'}:{seconds or '00'}{zone or ''}"
     within = _CLOCK_WITHIN.fullmatch(text)
     if within and read_dates(day := f"{within[1]}{within[3]}"):

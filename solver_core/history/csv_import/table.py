@@ -15,8 +15,9 @@ from solver_core.history.csv_import.header import bare_key, key
 from solver_core.history.csv_import.layout import Layout
 from solver_core.history.csv_import.numbers import distinct, is_number
 from solver_core.history.csv_import.rows import Row, cells_of, rows_of
-from solver_core.history.csv_import.spellings import tidied
+from solver_core.history.csv_import.spellings import LONGEST_STAMP, tidied
 from solver_core.history.csv_import.units import unit_named
+from solver_core.schema import FIRST_YEAR, LAST_YEAR
 
 ROWS_BETWEEN_REPORTS = 50_000
 _LIKE_A_STAMP = re.compile(r"\W*\d|.*\d:\d\d")
@@ -60,15 +61,15 @@ def read_table(
                 continue
             if not "".join(cells).strip():
                 continue
-            short += [line] * (len(cells) < width)
-            cells += [""] * (width - len(cells))
+            short += [line] * (len(cells) < width and any(map(is_number, cells)))
+            cells += [""] * (positions[-1] + 1 - len(cells))
         lines.append(line)
         picked.append(pick(cells))
     findings.skip("title", "The line is a title, or a further row of the header.", sorted(titles))
     grid = np.array(picked, dtype=object).reshape(len(lines), len(positions))
     table = Table(text, delimiter, np.array(lines, dtype=np.intp), dict(zip(positions, grid.T, strict=True)))
     _refuse_long_rows(table, too_long, width, findings)
-    return _without_cut_off_row(table, short, findings)
+    return _account_for_short_rows(table, short, findings)
 
 
 def _refuse_long_rows(table: Table, lines: list[int], width: int, findings: Findings) -> None:
@@ -78,12 +79,18 @@ def _refuse_long_rows(table: Table, lines: list[int], width: int, findings: Find
         findings.unreadable("too_many_cells", lines, cause, mend, "file")
 
 
-def _without_cut_off_row(table: Table, short: list[int], findings: Findings) -> Table:
-    """A file copied while it was written may stop within a number."""
-    if short != [len(table.text)] or len(table.lines) < 2:
-        return table
-    findings.skip("cut_off", "The file stops in the middle of this row.", short)
-    return table.only(table.lines != short[0])
+def _account_for_short_rows(table: Table, short: list[int], findings: Findings) -> Table:
+    # A file copied while it was written may stop within a number.
+    if short == [len(table.text)] and len(table.lines) > 1:
+        findings.skip("cut_off", "The file stops in the middle of this row.", short)
+        return table.only(table.lines != short[0])
+    if 0 < len(short) < len(table.lines):
+        findings.warn(
+            "short_rows",
+            f"Some rows ({len(short):,}) have fewer cells than the header, first line {short[0]}. "
+            "Their last cells were taken to be the missing ones.",
+        )
+    return table
 
 
 def filtered(table: Table, layout: Layout, findings: Findings) -> Table:
@@ -120,18 +127,26 @@ def account_for_unstamped(table: Table, stamped: Mask, layout: Layout, findings:
         elif not any(is_number(row.cell(position)) for position in layout.series.values()):
             _check_same_columns(row, layout)
             notes.append(line)
-        elif not row.cell(0).startswith("#") and (
-            _LIKE_A_STAMP.match(stamp[:80]) if stamp else line < last_line
-        ):
+        elif _should_have_stamp(row, stamp, header.line or 0, last_line):
             broken.append((line, stamp))
         else:
             notes.append(line)
     findings.skip("repeated_header", "The line repeats the header.", repeated)
     findings.skip("no_stamp", "The line has no stamp: a note or a total.", notes)
     if broken:
-        cause = f"Line {broken[0][0]} has values, but {quoted(broken[0][1])} is no date and time."
+        years = f"{FIRST_YEAR} to {LAST_YEAR}"
+        cause = f"Line {broken[0][0]} has values, but {quoted(broken[0][1])} is no time in the years {years}."
         mend = "Mend it, name another column in time_column"
         findings.unreadable("broken_stamp", [line for line, _ in broken], cause, mend, "time_column")
+
+
+def _should_have_stamp(row: Row, stamp: str, header_line: int, last_line: int) -> bool:
+    """Titles, comments and totals hold numbers too."""
+    if row.line < header_line or row.cell(0).startswith("#"):
+        return False
+    if row.line < last_line:
+        return not stamp or any(map(str.isdigit, stamp))
+    return bool(_LIKE_A_STAMP.match(stamp[:LONGEST_STAMP]))
 
 
 def _stripped(row: Row) -> tuple[str, ...]:

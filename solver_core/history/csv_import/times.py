@@ -18,7 +18,7 @@ from solver_core.history.csv_import.table import Table
 from solver_core.history.csv_import.zones import time_heading
 
 DAY_S = 86_400
-MOST_OFFSETS = 3
+_RANGE = re.compile(r"(\d\d?):(\d\d)(?::00)?-(\d\d?):(\d\d)(?::00)?")
 
 
 class Stamps(NamedTuple):
@@ -46,10 +46,7 @@ def read_stamps(table: Table, layout: Layout, options: CsvOptions, findings: Fin
             dates, clock_s, table.lines, time_heading(layout), options.date_order, findings
         )
         wall = days + clock_s
-        if (clock_s == DAY_S).any() and not marks_end(layout, options) and not options.stamps:
-            findings.warn(
-                "stamps_may_mark_end", "Days end at 24:00. If stamps close their interval, set stamps to end."
-            )
+        _warn_of_clocks(clocks, clock_s, layout, options, findings)
     if layout.zone is not None:
         stated = np.array([cell.strip() for cell in table.columns[layout.zone]], dtype=object)
         zones = np.where(zones == "", stated, zones)
@@ -60,6 +57,21 @@ def marks_end(layout: Layout, options: CsvOptions) -> bool:
     if options.stamps:
         return options.stamps == "end"
     return any(says_end(layout.header.names[position]) for position in layout.time)
+
+
+def _warn_of_clocks(
+    clocks: Cells, clock_s: Array, layout: Layout, options: CsvOptions, findings: Findings
+) -> None:
+    if not any(clocks.texts):
+        findings.warn("dates_only", "The stamps have no time of day. If a column holds it, set time_column.")
+    if options.stamps or marks_end(layout, options):
+        return
+    if (clock_s == DAY_S).any() or any(row.cell(0) == "TOA5" for row in layout.header.above):
+        findings.warn(
+            "stamps_may_mark_end",
+            "Stamps were taken to open their interval. In TOA5 tables, and where days end at 24:00, "
+            "they usually close it; if so, import with stamps set to end.",
+        )
 
 
 def _dates_and_clocks(table: Table, layout: Layout, options: CsvOptions) -> tuple[Cells, Cells]:
@@ -101,10 +113,16 @@ def _time_of_day(table: Table, layout: Layout, options: CsvOptions) -> Cells:
 
 def _read_clocks(clocks: Cells) -> tuple[Array, np.ndarray]:
     texts = clocks.texts
-    # In 13:00-13:30, what looks like an offset is the end of a range. A real offset seldom changes.
-    if len({text[-5:] for text in texts if re.fullmatch(r"\d\d?:\d\d-\d\d?:\d\d", text)}) > MOST_OFFSETS:
+    if _are_ranges(texts):
         texts = [text.partition("-")[0] for text in texts]
     readings = [(read_clock(text) or Clock(np.nan, "")) if text else Clock(0.0, "") for text in texts]
     seconds = np.array([reading.seconds for reading in readings], dtype=float)
     zones = np.array([reading.zone for reading in readings], dtype=object)
     return seconds[clocks.of_row], zones[clocks.of_row]
+
+
+def _are_ranges(texts: list[str]) -> bool:
+    """In 13:00-13:30, what looks like an offset keeps its distance from the time, as no offset does."""
+    ranges = [[int(part) for part in match.groups()] for text in texts if (match := _RANGE.fullmatch(text))]
+    lengths = [(60 * (until_h - hour) + until_m - minute) % 1440 for hour, minute, until_h, until_m in ranges]
+    return len(lengths) > 1 and 2 * np.bincount(lengths).max() > len(lengths)

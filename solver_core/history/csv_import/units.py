@@ -43,7 +43,7 @@ _BY_SPELLING = {unit.casefold(): unit for unit in MEASURES} | {
     alias: unit for unit, aliases in _ALIASES.items() for alias in aliases.split()
 }
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
-_SUFFIX = re.compile(r"(.*?[^\W_].*?)(?:[ _,/.-]+(?:in )?|(?<=[a-z])(?=[kMK]W))(m[/_]s|km[/_]h|[^ _,/.-]+)")
+_SUFFIX = re.compile(r"(.*?[^ _,/.-])(?:[ _,/.-]++(?:in )?|(?<=[a-z])(?=[kMK]W))(m[/_]s|km[/_]h|[^ _,/.-]+)")
 _MEANS = {"avg", "average", "mean"}
 
 

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
 
 from solver_core.errors import InputError
-from solver_core.history.csv_import.findings import quoted
+from solver_core.history.csv_import.findings import Findings, quoted
 from solver_core.history.csv_import.layout import Layout
 from solver_core.history.csv_import.spellings import read_offset
 
@@ -46,6 +46,16 @@ def file_zone(layout: Layout, option: str | None) -> tzinfo | None:
             if zone := zone_named(name):
                 return zone
     return None
+
+
+def warn_of_abbreviation(layout: Layout, zone: tzinfo, findings: Findings) -> None:
+    """A header's CET or EST may mean that offset all year, or the zone with its summer time."""
+    words = re.findall(r"[A-Z]{3,4}", time_heading(layout))
+    if name := next((word for word in words if word in ABBREVIATIONS), None):
+        findings.warn(
+            "zone_in_header",
+            f"The header says {name}; stamps were read in {zone}. If that is wrong, set timezone.",
+        )
 
 
 def time_heading(layout: Layout) -> str:
