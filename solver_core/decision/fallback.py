@@ -8,8 +8,10 @@ import numpy as np
 
 from solver_core.decision.outcome import Outcome, PlanNode, Setpoint, Shortfall
 from solver_core.decision.situation import Situation
-from solver_core.rules.load_following import SAFE, follow_load
+from solver_core.plan.check import TOLERANCE
+from solver_core.rules.load_following import follow_load
 from solver_core.rules.persistence import next_step_prospects
+from solver_core.rules.repair import repaired
 from solver_core.rules.step import Command, Prospects, Standing, danger, generator_range
 from solver_core.schema import Notice
 from solver_core.site import physics
@@ -45,7 +47,8 @@ def fall_back(situation: Situation, reason: str, last: PastPlan | None = None) -
         source = f"{cause} These setpoints are from the plan of {local_label(site, last.start)}."
         warnings = [Notice(code="fallback_last_plan", message=source)]
     else:
-        command = follow_load(plant, standing, prospects)
+        by_rule = follow_load(plant, standing, prospects)
+        command = repaired(plant, standing, prospects, by_rule, safe=_harmless_excess(plant))
         source = f"{cause} These setpoints are from the load-following rule, because {why_not}."
         warnings = [
             Notice(code="fallback_rule", message=source),
@@ -115,14 +118,18 @@ def _other_misfit(plant: Plant, prospects: Prospects, node: PlanNode) -> float:
     return float(np.abs(planned - likely).sum() / (plant.p_max.sum() or 1.0) + np.sum(ran != plant.was_on))
 
 
+def _harmless_excess(plant: Plant) -> float:
+    return TOLERANCE * float(plant.p_max.max())
+
+
 def _is_safe(plant: Plant, standing: Standing, prospects: Prospects, command: Command) -> bool:
-    on, tolerance = physics.switched_on(plant, command.commitment), 1e3 * SAFE * plant.p_max.max()
+    on = physics.switched_on(plant, command.commitment)
     within_limits = (on * plant.p_min <= command.setpoint) & (command.setpoint <= on * plant.p_max)
     may_not_start = (standing.held & ~standing.was_on) | (generator_range(plant, standing)[1] == 0)
     return bool(
         within_limits.all()
         and not (may_not_start & (command.commitment > 0)).any()
-        and danger(plant, standing, prospects, command)[0] <= tolerance
+        and danger(plant, standing, prospects, command)[0] <= _harmless_excess(plant)
     )
 
 
@@ -144,7 +151,7 @@ def _rule_warnings(plant: Plant, standing: Standing, prospects: Prospects, comma
         if early
     ]
     excess = danger(plant, standing, prospects, command)[0]
-    if excess > 1e3 * SAFE * plant.p_max.max():
+    if excess > _harmless_excess(plant):
         message = f"These setpoints may break limits by {excess:.3g} {site.power_unit}. Watch the plant."
         warnings.append(Notice(code="fallback_at_risk", message=message))
     return warnings

@@ -9,10 +9,17 @@ from solver_core.optimisation.model.matrices import Matrices
 LEAST_WEIGHT = 1e-3
 TIDINESS = 1e-4
 LATENESS = 0.05
+# Running a generator below its minimum is bad for it, but far better than darkness.
+SURPLUS_WEIGHT = 0.01
 
 
 def _weights(matrices: Matrices) -> Array:
-    return np.maximum(matrices.problem.tree.probability, LEAST_WEIGHT)
+    """Each node's probability, with every scenario given at least `LEAST_WEIGHT`."""
+    tree = matrices.problem.tree
+    weights = np.where(matrices.problem.decides, 0.0, np.maximum(tree.probability, LEAST_WEIGHT))
+    for nodes in reversed(tree.stages[1:]):
+        np.add.at(weights, tree.parent[nodes], weights[nodes])
+    return weights
 
 
 def _earliness(matrices: Matrices) -> Array:
@@ -50,20 +57,27 @@ def expected_cost(matrices: Matrices) -> Array:
 
 def lost_power(matrices: Matrices) -> Array:
     """Expected shedding, where an earlier step and a dearer load count a little more; then surplus."""
-    prices, rank = np.unique(
-        [load.shed_cost for load in matrices.problem.plant.site.loads], return_inverse=True
-    )
+    site, stage = matrices.problem.plant.site, matrices.problem.tree.stage
+    prices, rank = np.unique([load.shed_cost for load in site.loads], return_inverse=True)
     by_node = _weights(matrices) * (1 + LATENESS / len(prices) * _earliness(matrices))
-    return _cost_of(matrices, "shed", by_node, 1 + rank / len(prices)) + _cost_of(
-        matrices, "surplus", by_node / 2
-    )
+    # Else it would pay to add to an early surplus by discharging, and to burn a later one as losses.
+    round_trip = min((s.charge_efficiency * s.discharge_efficiency for s in site.storages), default=1.0)
+    fading = np.maximum(round_trip ** (stage - 1.0), SURPLUS_WEIGHT)
+    shedding = _cost_of(matrices, "shed", by_node, 1 + rank / len(prices))
+    return shedding + _cost_of(matrices, "surplus", SURPLUS_WEIGHT * fading * by_node)
 
 
 def minimum_time_cut(matrices: Matrices) -> Array:
-    return _cost_of(matrices, "cut_short", _weights(matrices) * (1 + LATENESS * _earliness(matrices)))
+    return _expected_and_late(matrices, "cut_short")
 
 
-def lost_margin(matrices: Matrices) -> Array:
-    """Expected missing reserve, and charge left outside its range."""
-    by_node = _weights(matrices) * (1 + LATENESS * _earliness(matrices))
-    return _cost_of(matrices, "reserve_lacking", by_node) + _cost_of(matrices, "out_of_range", by_node / 2)
+def lost_reserve(matrices: Matrices) -> Array:
+    return _expected_and_late(matrices, "reserve_lacking")
+
+
+def charge_out_of_range(matrices: Matrices) -> Array:
+    return _expected_and_late(matrices, "out_of_range")
+
+
+def _expected_and_late(matrices: Matrices, slack: str) -> Array:
+    return _cost_of(matrices, slack, _weights(matrices) * (1 + LATENESS * _earliness(matrices)))

@@ -16,7 +16,6 @@ from solver_core.optimisation.model.statement import InfeasibleError
 from solver_core.optimisation.solution import NEGLIGIBLE_COST, relative_gap, target_gap
 from solver_core.optimisation.tangents import add_tangents
 from solver_core.optimisation.workspace import Workspace
-from solver_core.plan.check import breaches, is_physical
 from solver_core.plan.plan import Plan
 
 # With this share of expected cost beside the risk, branches that the risk ignores stay sensible.
@@ -64,9 +63,8 @@ class RiskSearch:
 
     def restart_from(self, values: Array) -> None:
         """Put this point in place of the best one, which tighter limits have ruled out."""
-        earlier, self.best = self.best, None
+        self.best = None
         self.offer(values)
-        self.best = self.best or earlier
 
     def finish(self, on_progress: Callable[[], None]) -> None:
         with suppress(OutOfTimeError):
@@ -90,7 +88,8 @@ class RiskSearch:
                 self.adopt(result.point.values)
             if not result.finished:
                 raise OutOfTimeError
-            assert result.point is not None
+            if result.point is None:
+                return
             if not self.workspace.make_conflicts_whole(result.point.values):
                 milp_gap, self._precision = milp_gap * 0.7, self._precision / 2
             self._add_tangents(result.point.values)
@@ -125,10 +124,9 @@ class RiskSearch:
         if values is None:
             return
         plan = self.workspace.plan_at(values)
-        if self.best is None or self._prefers(plan, self.best.plan, tidier):
-            found = breaches(plan)
-            if not found or (self.workspace.elastic and is_physical(found)):
-                self.best = Incumbent(plan, values)
+        is_better = self.best is None or self._prefers(plan, self.best.plan, tidier)
+        if is_better and self.workspace.admits(plan):
+            self.best = Incumbent(plan, values)
 
     def _prefers(self, plan: Plan, other: Plan, tidier: bool) -> bool:
         """Among certified plans, and those of all but equal risk, the lower expected cost wins."""

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from solver_core.arrays import Array
 from solver_core.deadline import Deadline, OutOfTimeError
 from solver_core.optimisation.highs import SolverError
 from solver_core.optimisation.least_harm import limit_harm
@@ -13,9 +14,10 @@ from solver_core.optimisation.search import RiskSearch
 from solver_core.optimisation.solution import Solution
 from solver_core.optimisation.workspace import Workspace
 from solver_core.plan.caps import with_generous_caps
-from solver_core.plan.check import breaches
+from solver_core.plan.check import breaches, is_physical
 from solver_core.plan.plan import Plan
 from solver_core.plan.problem import Problem
+from solver_core.plan.shortage import is_surely_short
 from solver_core.risk.nested import nested_risk
 from solver_core.rules.whole_tree import plan_by_rule
 
@@ -35,14 +37,14 @@ def solve(problem: Problem, deadline: Deadline, report: Callable[[Solution], Non
     `report` is given the best solution so far before each long step, in case that step never returns.
     """
     progress = _Progress(problem, report)
-    reason = "time ran out before any plan was found"
+    reason = "none of the plans that it found passed the check"
     try:
         if SECONDS_A_PLAN_VALUE * len(problem.tree) * len(problem.plant.site.units) > deadline.remaining / 10:
             progress.start_from(plan_by_rule(problem, deadline))
-        if not _keep_every_limit(problem, deadline, progress):
+        if is_surely_short(problem) or not _keep_every_limit(problem, deadline, progress):
             _give_way(problem, deadline, progress)
     except OutOfTimeError:
-        pass
+        reason = "time ran out before any plan was found"
     except (SolverError, InfeasibleError) as error:
         reason = str(error) or "the solver contradicted itself"
     solution = progress.best()
@@ -52,55 +54,85 @@ def solve(problem: Problem, deadline: Deadline, report: Callable[[Solution], Non
 
 
 class _Progress:
-    """The best that any stage of the solve has found."""
+    """The best that any stage of the solve has found. It holds checked plans only."""
 
     def __init__(self, problem: Problem, report: Callable[[Solution], None] | None) -> None:
         self.problem, self._report = problem, report
         self.by_rule: Plan | None = None
+        """The rule's plan, if it keeps every limit."""
+        self.stopgap: Plan | None = None
+        """A plan that gives way, perhaps needlessly. It counts only once something `must_give`."""
+        self.must_give = False
+        self.least_harm_is_proven = False
         self.search: RiskSearch | None = None
-        self.strict_bound = _unavoidable_risk(problem)
-        self.unavoidable = False
-        self._reported: tuple[float, float] | None = None
+        self._first_bound = _unavoidable_risk(problem)
+        self._reported: tuple[float, float, bool] | None = None
+
+    @property
+    def has_plan(self) -> bool:
+        return self.by_rule is not None or bool(self.search and self.search.best)
 
     def start_from(self, plan: Plan) -> None:
-        if not breaches(plan):
+        found = breaches(plan)
+        if not found:
             self.by_rule = plan
             self.publish()
+        elif is_physical(found):
+            self.stopgap = plan
 
     def best(self) -> Solution | None:
         search = self.search
-        bound = max(self.strict_bound, search.bound if search else 0.0)
         plans = [plan for plan in (search and search.best and search.best.plan, self.by_rule) if plan]
-        if not plans:
-            return None
-        plan = with_generous_caps(min(plans, key=lambda plan: plan.objective))
-        found = breaches(plan)
-        return Solution(plan, min(bound, plan.objective), found, unavoidable=self.unavoidable or not found)
+        if plans:
+            bound = max(self._first_bound, search.bound if search else 0.0)
+            return _finished(min(plans, key=lambda plan: plan.objective), bound, self.least_harm_is_proven)
+        if self.stopgap and self.must_give:
+            return _finished(self.stopgap, self._first_bound, least_harm_is_proven=False)
+        return None
 
     def publish(self) -> None:
         solution = self.best() if self._report else None
-        if self._report and solution and (solution.objective, solution.bound) != self._reported:
-            self._reported = solution.objective, solution.bound
+        if self._report is None or solution is None:
+            return
+        summary = solution.objective, solution.bound, solution.unavoidable
+        if summary != self._reported:
+            self._reported = summary
             self._report(solution)
+
+
+def _finished(plan: Plan, bound: float, least_harm_is_proven: bool) -> Solution:
+    """A checked plan with its caps raised, unless that tips a power that lay at the edge of the tolerance."""
+    found, generous = breaches(plan), with_generous_caps(plan)
+    if generous is not plan and set(also_found := breaches(generous)) <= set(found):
+        plan, found = generous, also_found
+    return Solution(plan, min(bound, plan.objective), found, unavoidable=least_harm_is_proven or not found)
 
 
 def _keep_every_limit(problem: Problem, deadline: Deadline, progress: _Progress) -> bool:
     """False if no such plan exists, or none turned up in a fair share of the time."""
-    with suppress(InfeasibleError):
+    with suppress(InfeasibleError, SolverError):
         search = progress.search = RiskSearch(Workspace(problem, False, deadline), deadline)
         search.begin()
-        if search.best is None and progress.by_rule is None:
+        if not progress.has_plan:
             with suppress(OutOfTimeError):
                 search.close_gap(deadline.share(SHARE_TO_PROVE_FEASIBILITY), progress.publish)
-            if search.best is None:
-                return False
-        search.finish(progress.publish)
-    return progress.by_rule is not None or bool(progress.search and progress.search.best)
+        if progress.has_plan:
+            search.finish(progress.publish)
+    return progress.has_plan
 
 
 def _give_way(problem: Problem, deadline: Deadline, progress: _Progress) -> None:
+    progress.must_give, progress.search = True, None
+    progress.publish()
     search = progress.search = RiskSearch(Workspace(problem, True, deadline), deadline)
-    progress.unavoidable = limit_harm(search.workspace, deadline, search.restart_from)
+
+    def offer(values: Array) -> None:
+        search.restart_from(values)
+        if search.best is not None:
+            progress.stopgap = search.best.plan
+            progress.publish()
+
+    progress.least_harm_is_proven = limit_harm(search.workspace, deadline, offer)
     search.begin()
     search.finish(progress.publish)
 

@@ -8,15 +8,24 @@ from solver_core.optimisation.highs import MilpResult, Program
 from solver_core.optimisation.model.matrices import compile_model
 from solver_core.optimisation.per_unit import in_per_unit
 from solver_core.optimisation.switches import Switches
+from solver_core.plan.check import TOLERANCE, Limit, breaches, is_physical, typical_size
 from solver_core.plan.plan import Plan, plan_giving
 from solver_core.plan.problem import Problem
+
+_SLACK_OF = {
+    Limit.SHED: "shed",
+    Limit.SURPLUS: "surplus",
+    Limit.RESERVE: "reserve_lacking",
+    Limit.MINIMUM_TIME: "cut_short",
+    Limit.METERED_ENERGY: "out_of_range",
+}
 
 
 class Workspace:
     """Lives for one solve. Points are in per-unit; plans are in the site's own units."""
 
     def __init__(self, problem: Problem, elastic: bool, deadline: Deadline) -> None:
-        self.problem, self.elastic = problem, elastic
+        self.problem = problem
         self.matrices = compile_model(in_per_unit(problem), elastic, deadline)
         self.program = Program(self.matrices)
         self.switches = Switches(self.matrices)
@@ -45,6 +54,18 @@ class Workspace:
         before = len(self.whole)
         self.whole = np.unique(np.concatenate([self.whole, *(conflict.columns for conflict in conflicts)]))
         return len(self.whole) > before
+
+    def admits(self, plan: Plan) -> bool:
+        """Whether the plan passes the check, and gives way nowhere by more than the slacks' bounds allow."""
+        found = breaches(plan)
+        return is_physical(found) and all(self._allows(limit, excess) for limit, excess in found.items())
+
+    def _allows(self, limit: Limit, excess: Array) -> bool:
+        allowed = self.matrices.table(_SLACK_OF[limit], self.program.upper, excess.shape[1])
+        if limit is Limit.MINIMUM_TIME:
+            # Its slack belongs to the decision, and its breach to the steps that follow.
+            allowed = allowed[self.problem.tree.parent]
+        return bool((excess <= (allowed + TOLERANCE) * typical_size(self.problem, limit)).all())
 
     def plan_at(self, values: Array) -> Plan:
         problem, site, table = self.problem, self.problem.plant.site, self.matrices.table

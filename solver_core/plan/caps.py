@@ -13,32 +13,56 @@ from solver_core.site import physics
 def with_generous_caps(plan: Plan) -> Plan:
     """The same plan, with each such cap as high as is safe. No power in any scenario changes.
 
-    A cap is safe if, at every child's load, the units could all deliver their caps while droop keeps
+    Caps are safe if, at every child's load, any of the units could deliver up to its cap while droop keeps
     every other unit, band and line within its limits.
     """
     problem, plant, tree = plan.problem, plan.problem.plant, plan.problem.tree
     renewables, parent = plant.columns.renewables, tree.parent[1:]
-    cap = plan.setpoint[:, renewables]
-    formed = physics.island_totals(plant, physics.switched_on(plant, plan.commitment) * plant.droop_share) > 0
+    cap, rating = plan.setpoint[:, renewables], plant.p_max[renewables]
+    formed = physics.grid_formers(plant, plan.commitment)[:, plant.island_of[renewables]] > 0
     uncurtailed = cap >= tree.max_over_children(problem.available) - TOLERANCE * problem.power_base
-    raisable = uncurtailed & problem.decides[:, None] & formed[:, plant.island_of[renewables]]
-    room = np.where(raisable, plant.p_max[renewables] - cap, 0.0)
-    if not room.any():
+    raisable = uncurtailed & formed & problem.decides[:, None] & (cap < rating)
+    if not raisable.any():
         return plan
 
-    at_cap = _watched(plan, _power_with(plan, cap[parent]))
-    at_rating = _watched(plan, _power_with(plan, (cap + room)[parent]))
-    lowest, highest = _allowed(plan)
-    change = at_rating - at_cap
-    slack = np.maximum(np.where(change > 0, highest - at_cap, at_cap - lowest), 0.0)
-    moves = np.abs(change) > TOLERANCE * problem.power_base
-    reach = np.divide(slack, np.abs(change), out=np.ones_like(slack), where=moves).min(axis=1, initial=1.0)
-    share = np.minimum(tree.min_over_children(np.concatenate([[1.0], reach])[:, None]), 1.0)
-    share[share < TOLERANCE] = 0.0
+    margin = _margins(plan) - _strain(plan, cap[parent] - plan.power[1:, renewables])
+    # All rise together. Then each takes what is left, so that a weak line holds back only its own units.
+    for rising in [np.ones(len(rating)), *(np.eye(len(rating)) if len(rating) > 1 else ())]:
+        room = (rating - cap) * raisable * rising
+        strain = _strain(plan, room[parent])
+        share = _bearable_share(plan, margin, strain)
+        cap, margin = cap + share * room, margin - share[parent] * strain
 
     setpoint = plan.setpoint.copy()
-    setpoint[:, renewables] = np.minimum(without_noise(problem, cap + share * room), plant.p_max[renewables])
+    setpoint[:, renewables] = np.minimum(without_noise(problem, cap), rating)
     return replace(plan, setpoint=setpoint)
+
+
+def _bearable_share(plan: Plan, margin: Array, strain: Array) -> Array:
+    """For each node, the share of the strain that fits into the margins of all its children."""
+    is_strained = strain > TOLERANCE * plan.problem.power_base
+    by_child = np.divide(margin, strain, out=np.ones_like(margin), where=is_strained).min(axis=1, initial=1.0)
+    share = np.minimum(plan.problem.tree.min_over_children(np.concatenate([[1.0], by_child])[:, None]), 1.0)
+    return np.where(share < TOLERANCE, 0.0, share)
+
+
+def _margins(plan: Plan) -> Array:
+    """How far each column of `_watched` may rise, then how far each may fall."""
+    lowest, highest = _allowed(plan)
+    planned = _watched(plan, plan.power[1:])
+    return np.hstack([highest - planned, planned - lowest])
+
+
+def _strain(plan: Plan, extra: Array) -> Array:
+    """The most of each margin that is used if the renewables deliver up to this much more than planned."""
+    planned = _watched(plan, plan.power[1:])
+    strain = np.zeros((len(planned), 2 * planned.shape[1]))
+    for unit in np.flatnonzero(extra.any(axis=0)):
+        delivered = plan.power[1:, plan.problem.plant.columns.renewables].copy()
+        delivered[:, unit] += extra[:, unit]
+        change = _watched(plan, _power_with(plan, delivered)) - planned
+        strain += np.maximum(np.hstack([change, -change]), 0.0)
+    return strain
 
 
 def _power_with(plan: Plan, renewable_power: Array) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 
 from solver_core.arrays import Array
 from solver_core.plan.plan import Plan
+from solver_core.plan.problem import Problem
 from solver_core.site import physics
 
 TOLERANCE = 1e-6  # relative to the problem's typical power
@@ -42,11 +43,16 @@ def breaches(plan: Plan) -> Breaches:
     for limit, measure in _MEASURES.items():
         excess = measure(plan)
         # Written so that NaN counts as a breach.
-        broken = ~(excess <= TOLERANCE * (1.0 if limit in _IN_SWITCH_STATES else plan.problem.power_base))
+        broken = ~(excess <= TOLERANCE * typical_size(plan.problem, limit))
         broken[0] &= limit in _AT_DECISIONS
         if broken.any():
             found[limit] = np.where(broken, excess, 0.0)
     return found
+
+
+def typical_size(problem: Problem, limit: Limit) -> float:
+    """What a limit's excess is relative to: a whole switch, or the problem's typical power."""
+    return 1.0 if limit in _IN_SWITCH_STATES else problem.power_base
 
 
 def is_physical(found: Breaches) -> bool:
@@ -95,13 +101,11 @@ def _commitment(plan: Plan) -> Array:
 
 
 def _grid_forming(plan: Plan) -> Array:
-    """How far a whole grid-forming unit is missing in an island in which power flows."""
+    """How far a whole grid-forming unit is missing. An island may do without only if it is dead."""
     plant = plan.problem.plant
-    formers = physics.island_totals(
-        plant, physics.switched_on(plant, plan.step_commitment) * (plant.droop_share > 0)
-    )
+    formers = physics.grid_formers(plant, plan.step_commitment)
     flowing = physics.island_totals(plant, np.abs(plan.injection)) > TOLERANCE * plan.problem.power_base
-    return (1 - formers) * flowing
+    return np.where(plant.must_be_formed, 1 - formers, flowing & (formers == 0))
 
 
 def _ramp(plan: Plan) -> Array:

@@ -11,6 +11,8 @@ from solver_core.site.costs import running_cost
 from solver_core.site.plant import Plant
 from solver_core.tree.scenario_tree import ScenarioTree
 
+WIDEST_COST_RATIO = 1e10
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -54,14 +56,23 @@ class Problem:
 
     @cached_property
     def cost_base(self) -> float:
-        """The cost of a typical step. Band costs are penalties, far above the rest, so they come last."""
+        """The cost of a typical step, to which tolerances are relative.
+
+        It lies midway between the dearest item and the cheapest generator, so that a prohibitive price on
+        one unit does not drown the rest. Band costs are penalties, and count only if nothing else does.
+        """
         site, power, hours = self.plant.site, self.power_base, self.plant.site.step_hours
+        running = [running_cost(g, np.ones(1), np.array([min(power, g.p_max)]))[0] for g in site.generators]
         rates = [
-            *(running_cost(g, np.ones(1), np.array([min(power, g.p_max)]))[0] for g in site.generators),
+            *running,
             *((g.start_cost + g.stop_cost) / hours for g in site.generators),
             *(power * (r.shortfall_cost * r.p_max + r.curtailment_cost) for r in site.renewables),
             *(power * (s.wear_cost + s.terminal_value) for s in site.storages),
             *(power * dump_load.cost_per_energy for dump_load in site.dump_loads),
         ]
         penalty = max((power * hours * storage.band_cost for storage in site.storages), default=0.0)
-        return hours * float(max(rates, default=0.0) or penalty) or 1.0
+        dearest = max(rates, default=0.0) or penalty
+        cheapest = max(
+            min((rate for rate in running if rate > 0), default=dearest), dearest / WIDEST_COST_RATIO
+        )
+        return hours * float(np.sqrt(cheapest * dearest)) or 1.0

@@ -19,23 +19,27 @@ BISECTIONS = 16
 
 def follow_load(plant: Plant, standing: Standing, prospects: Prospects) -> Command:
     """For each case, the first variant of the rule that is safe in every outcome, else the least unsafe."""
-    variants = product(CAP_SHARES, SPARE_SHARES_OF_LOAD)
-    best = _command(plant, standing, prospects, *next(variants))
-    least_danger, tolerance = danger(plant, standing, prospects, best), SAFE * plant.p_max.max()
-    for variant in variants:
-        if least_danger.max() <= tolerance:
-            break
-        command = _command(plant, standing, prospects, *variant)
-        its_danger = danger(plant, standing, prospects, command)
-        safer = (its_danger < least_danger - tolerance) & (command.shed <= best.shed + tolerance).all(axis=1)
-        best = Command(*(np.where(safer[:, None], new, old) for new, old in zip(command, best, strict=True)))
-        least_danger = np.where(safer, its_danger, least_danger)
+    variants = np.array(list(product(CAP_SHARES, SPARE_SHARES_OF_LOAD)))
+    best = _command(plant, standing, prospects, variants[:1])
+    first_danger, tolerance = danger(plant, standing, prospects, best), SAFE * plant.p_max.max()
+    unsafe = np.flatnonzero(first_danger > tolerance)
+    if not len(unsafe):
+        return best
+    # Every variant of every unsafe case becomes a case of its own, so that all are tried at once.
+    cases, by_variant = np.repeat(unsafe, len(variants)), (len(unsafe), len(variants))
+    standing, prospects = standing.take(cases), prospects.take(cases)
+    trials = _command(plant, standing, prospects, np.tile(variants, (len(unsafe), 1)))
+    sheds_no_more = (trials.shed <= best.shed[cases] + tolerance).all(axis=1)
+    dangers = np.where(sheds_no_more, danger(plant, standing, prospects, trials), np.inf).reshape(by_variant)
+    chosen = (dangers <= dangers.min(axis=1, keepdims=True) + tolerance).argmax(axis=1)
+    for table, tried in zip(best, trials, strict=True):
+        table[unsafe] = tried[np.arange(len(unsafe)) * len(variants) + chosen]
     return best
 
 
-def _command(
-    plant: Plant, standing: Standing, prospects: Prospects, cap_share: float, spare: float
-) -> Command:
+def _command(plant: Plant, standing: Standing, prospects: Prospects, variants: Array) -> Command:
+    """`variants` holds a cap share and a spare share, for each case or for all."""
+    cap_share, spare = np.broadcast_to(variants, (len(standing.energy), 2)).T[:, :, None]
     islands = [_Island(plant, standing, prospects, members > 0) for members in plant.membership.T]
     parts = [island.command(cap_share, spare) for island in islands]
     setpoint, commitment, shed = (np.sum(tables, axis=0) for tables in zip(*parts, strict=True))
@@ -69,15 +73,16 @@ class _Island:
         self.merit = [g for g in merit_order(plant) if members[g]]
         self.least, self.most, self.may_stop = generator_range(plant, standing)
 
-    def command(self, cap_share: float, spare: float) -> Command:
+    def command(self, cap_share: Array, spare: Array) -> Command:
         plant, columns, storages = self.plant, self.columns, self.plant.site.storages
         band = np.reshape([(storage.band_min, storage.band_max) for storage in storages], (-1, 2)).T
         in_band = self._storage_range(*band)
         at_most = self._storage_range(plant.energy_floor, plant.energy_ceiling)
         ratings = cap_share * plant.p_max[columns.renewables] * self.members[columns.renewables]
-        net_load = self.load.sum(axis=2) - np.minimum(self.available, ratings).sum(axis=2)
+        usable = np.minimum(self.available, ratings[:, None])
+        net_load = self.load.sum(axis=2) - usable.sum(axis=2)
 
-        wanted = (net_load + self._reserve(ratings) + spare * self.load.sum(axis=2)).max(axis=1)
+        wanted = (net_load + self._reserve(usable) + spare * self.load.sum(axis=2)).max(axis=1)
         on = self._commitment(wanted - in_band[1].sum(axis=1), net_load.max(axis=1) - at_most[1].sum(axis=1))
         live = self._is_formed(on)[:, None]
         least, most = self.least * on, self.most * on
@@ -101,12 +106,12 @@ class _Island:
         ends = physics.storage_power_range(self.plant, self.standing.energy, lowest, highest)
         return np.array(ends) * self.members[self.columns.storages]
 
-    def _reserve(self, ratings: Array) -> Array | float:
+    def _reserve(self, usable: Array) -> Array | float:
         reserve = self.plant.site.reserve
         if reserve is None:
             return 0.0
         shares = np.array([reserve.share_of(renewable) for renewable in self.plant.site.renewables])
-        return reserve.load_share * self.load.sum(axis=2) + np.minimum(self.available, ratings) @ shares
+        return reserve.load_share * self.load.sum(axis=2) + usable @ shares
 
     def _is_formed(self, on: Mask) -> Mask:
         formers = (self.plant.droop_share > 0) & self.members[: self.columns.loads.start]
@@ -137,9 +142,8 @@ class _Island:
         """The largest common share of the ratings that fits into `room` in every outcome."""
 
         def fits(share: Array) -> Mask:
-            return (np.minimum(self.available, share[:, None, None] * ratings).sum(axis=2) <= room).all(
-                axis=1
-            )
+            delivered = np.minimum(self.available, (share[:, None] * ratings)[:, None])
+            return (delivered.sum(axis=2) <= room).all(axis=1)
 
         share = np.where(fits(np.ones(len(room))), 1.0, 0.0)
         for halving in range(1, 1 + BISECTIONS * (share.min() < 1)):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver_core.arrays import Array, Mask
+from solver_core.arrays import Array, Indices, Mask
 from solver_core.site import physics
 from solver_core.site.plant import Plant
 
@@ -24,6 +24,9 @@ class Standing(NamedTuple):
         tables = plant.initial_energy, plant.was_on, plant.held_steps > 0, plant.initial_power
         return cls(*(table[None] for table in tables))  # type: ignore[arg-type]
 
+    def take(self, cases: Indices) -> "Standing":
+        return Standing._make(table[cases] for table in self)
+
 
 class Prospects(NamedTuple):
     """What the step may bring: cases by outcomes, and then by units."""
@@ -32,11 +35,17 @@ class Prospects(NamedTuple):
     available: Array
     load: Array
 
+    def take(self, cases: Indices) -> "Prospects":
+        return Prospects._make(table[cases] for table in self)
+
 
 class Command(NamedTuple):
     setpoint: Array
     commitment: Array
     shed: Array
+
+    def take(self, cases: Indices) -> "Command":
+        return Command._make(table[cases] for table in self)
 
 
 def generator_range(plant: Plant, standing: Standing) -> tuple[Array, Array, Mask]:
@@ -50,6 +59,13 @@ def generator_range(plant: Plant, standing: Standing) -> tuple[Array, Array, Mas
     return least, most, ~bound_to_run
 
 
+def governed_range(plant: Plant, standing: Standing, commitment: Array) -> tuple[Array, Array]:
+    """The least and most power of each generator and storage in this step."""
+    least, most, _ = generator_range(plant, standing)
+    stored = physics.storage_power_range(plant, standing.energy, plant.energy_floor, plant.energy_ceiling)
+    return np.hstack([least * commitment, stored[0]]), np.hstack([most * commitment, stored[1]])
+
+
 def danger(plant: Plant, standing: Standing, prospects: Prospects, command: Command) -> Array:
     """For each case, the power by which the command breaks limits in its worst outcome. Zero is safe."""
     cases, outcomes = prospects.probability.shape
@@ -59,22 +75,19 @@ def danger(plant: Plant, standing: Standing, prospects: Prospects, command: Comm
     power = physics.unit_power(plant, setpoint, commitment, available, load, np.zeros_like(commitment))
     injection = physics.injections(plant, power, load)
 
-    least, most, may_stop = generator_range(plant, standing)
-    storage_range = physics.storage_power_range(
-        plant, standing.energy, plant.energy_floor, plant.energy_ceiling
-    )
     lowest, highest = (
-        np.repeat(np.hstack([running * command.commitment, stored]), outcomes, axis=0)
-        for running, stored in zip((least, most), storage_range, strict=True)
+        np.repeat(t, outcomes, axis=0) for t in governed_range(plant, standing, command.commitment)
     )
     governed = power[:, : plant.columns.storages.stop]
     after = physics.next_energy(plant, energy, power[:, plant.columns.storages])
     excesses = [
         np.maximum(lowest - governed, governed - highest),
         np.abs(injection @ plant.flow_factors.T) - plant.line_limit,
-        np.abs(physics.island_totals(plant, injection)),
+        # With a grid-forming unit on, droop keeps the balance. Without one, no power can flow at all.
+        physics.island_totals(plant, np.abs(injection)) * (physics.grid_formers(plant, commitment) == 0),
         physics.reserve_needed(plant, power, load) - physics.reserve_held(plant, commitment, power, after),
     ]
     by_outcome = np.maximum(np.hstack(excesses), 0.0).sum(axis=1).reshape(cases, outcomes)
+    may_stop = generator_range(plant, standing)[2]
     stopped_too_soon = (~may_stop & (command.commitment == 0)) @ plant.p_max[plant.columns.generators]
     return by_outcome.max(axis=1) + stopped_too_soon

@@ -7,12 +7,13 @@ from solver_core.deadline import Deadline
 from solver_core.plan.plan import Plan, plan_giving
 from solver_core.plan.problem import Problem
 from solver_core.rules.load_following import follow_load
+from solver_core.rules.relief import relief
 from solver_core.rules.step import Prospects, Standing
 from solver_core.site import physics
 
 
 def plan_by_rule(problem: Problem, deadline: Deadline) -> Plan:
-    """A plan that may or may not keep every limit: it has yet to be checked."""
+    """A plan that sheds or spills where the rule does not hold. It has yet to be checked."""
     plant, tree, columns = problem.plant, problem.tree, problem.plant.columns
     minimum_steps = np.reshape(
         [
@@ -25,22 +26,28 @@ def plan_by_rule(problem: Problem, deadline: Deadline) -> Plan:
     energy, generated = np.tile(plant.initial_energy, every_node), np.tile(plant.initial_power, every_node)
     was_on, held = np.tile(plant.was_on, every_node), np.tile(plant.held_steps, every_node)
     power, commitment = np.zeros((len(tree), len(plant.dispatched))), np.zeros(was_on.shape)
+    shed, surplus = np.zeros_like(problem.load), np.zeros_like(commitment)
+
+    def standing_at(nodes: Indices) -> Standing:
+        return Standing(energy[nodes], was_on[nodes], held[nodes] > 0, generated[nodes])
+
     for nodes, children in zip(tree.stages, tree.stages[1:], strict=False):
         deadline.check()
-        standing = Standing(energy[nodes], was_on[nodes], held[nodes] > 0, generated[nodes])
-        command = follow_load(plant, standing, prospects_of(problem, nodes))
+        command = follow_load(plant, standing_at(nodes), prospects_of(problem, nodes))
         commitment[nodes] = command.commitment
 
         parents = tree.parent[children]
         on, setpoint = commitment[parents], command.setpoint[np.searchsorted(nodes, parents)]
+        available, load = problem.available[children], problem.load[children]
+        shed[children], surplus[children] = relief(plant, standing_at(parents), setpoint, on, available, load)
         power[children] = physics.unit_power(
-            plant, setpoint, on, problem.available[children], problem.load[children], np.zeros_like(on)
+            plant, setpoint, on, available, load - shed[children], surplus[children]
         )
         energy[children] = physics.next_energy(plant, energy[parents], power[children, columns.storages])
         was_on[children], generated[children] = on > 0, power[children, columns.generators]
         fresh_hold = np.where(on > 0, minimum_steps[1], minimum_steps[0])
         held[children] = np.where(was_on[children] == was_on[parents], held[parents], fresh_hold) - 1
-    return plan_giving(problem, power, commitment, np.zeros_like(problem.load), np.zeros_like(commitment))
+    return plan_giving(problem, power, commitment, shed, surplus)
 
 
 def prospects_of(problem: Problem, nodes: Indices) -> Prospects:

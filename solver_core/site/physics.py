@@ -26,6 +26,11 @@ def island_totals(plant: Plant, table: Array) -> Array:
     return table @ plant.membership[: table.shape[1]]
 
 
+def grid_formers(plant: Plant, commitment: Array) -> Array:
+    """How many grid-forming units are on in each island."""
+    return island_totals(plant, switched_on(plant, commitment) * (plant.droop_share > 0))
+
+
 def injections(plant: Plant, power: Array, load: Array) -> Array:
     """What each unit feeds into the grid."""
     return np.hstack([power, load]) * plant.direction

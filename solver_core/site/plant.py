@@ -133,6 +133,12 @@ class Plant:
         return np.eye(self.island_of.max() + 1)[self.island_of]
 
     @cached_property
+    def must_be_formed(self) -> Mask:
+        """The islands that have a load, and a unit that can form their grid. Any other may be dead."""
+        can_form = self.droop_share @ self.membership[: self.columns.loads.start] > 0
+        return can_form & self.membership[self.columns.loads].any(axis=0)
+
+    @cached_property
     def flow_factors(self) -> Array:
         """Live lines by units: the flow that a unit of each one's injection causes."""
         if not self.live_lines:
@@ -165,7 +171,8 @@ def _generator_now(generator: Generator, entry: GeneratorState) -> Generator:
 def _storage_now(storage: Storage, entry: StorageState) -> Storage:
     derated = _derated(storage, entry)
     p_min = storage.p_min if entry.p_min is None else max(storage.p_min, entry.p_min)
-    changes = {"p_min": p_min, "droop_share": storage.droop_share * storage.forms_grid}
+    forms_grid = storage.forms_grid and p_min < derated.p_max
+    changes = {"p_min": p_min, "droop_share": storage.droop_share * forms_grid}
     if not entry.available:
         unused = ("p_min", "droop_share", "band_cost", "terminal_value", "self_discharge_per_hour")
         changes = dict.fromkeys(unused, 0.0)

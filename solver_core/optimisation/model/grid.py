@@ -109,23 +109,24 @@ def _largest_flow(statement: Statement, factors: Array, least: Array, most: Arra
 
 
 def add_grid_forming(statement: Statement) -> None:
-    """Without a grid-forming storage, an island needs a running generator, or all in it is dead."""
+    """Without a grid-forming storage, an island needs a running generator, or nothing in it flows."""
     plant, on, power = statement.plant, statement.variables["on"], statement.variables["power"]
+    surplus = statement.variables["surplus"]
     required, energised, silent = {}, {}, {}
     for island in statement.islands:
         if any(plant.droop_share[u] for u in statement.units_in(island, plant.columns.storages)):
             continue
         units = statement.units_in(island, slice(0, len(plant.dispatched)))
         formers = [u for u in units if plant.droop_share[u]]
-        must_live = statement.units_in(island, plant.columns.loads) and not statement.elastic
         for node in statement.decisions:
             running = sum(on[node, g] for g in formers)
-            if must_live:
+            if plant.must_be_formed[island]:
                 required[node, island] = running >= 1
                 continue
             for child in statement.tree.children[node]:
                 for u in set(units) - set(formers):
-                    energised[child, u] = power[child, u] <= float(plant.p_max[u]) * running
+                    fed = power[child, u] - surplus.get((child, u), 0)
+                    energised[child, u] = fed <= float(plant.p_max[u]) * running
                     silent[child, u] = power[child, u] >= min(float(plant.p_min[u]), 0.0) * running
     statement.add_constraints("grid_forming", required)
     statement.add_constraints("dead_island_p_max", energised)
