@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import httpx
 import typer
-from rich.console import Console
 
 from app.studies.gateway import GatewayError, drive
 from app.studies.inputs import LEARNING_DAYS, Period, Source, measured_source, span_of
@@ -89,4 +88,4 @@ def drive_and_report(
         warnings=source.warnings,
         method=[f"History: {source.description}."],
     )
-    print_report(report, Console())
+    print_report(report)

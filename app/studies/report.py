@@ -73,12 +73,15 @@ def write_files(report: Report, folder: Path) -> list[Path]:
     return [page, *sheets]
 
 
-def print_report(report: Report, console: Console) -> None:
+def print_report(report: Report) -> None:
+    console = Console()
+    if not console.is_terminal:
+        console.size = UNLIMITED_WIDTH, console.height
     console.print(Text(report.title, style="bold"))
     for table in report.tables:
         console.print(Text(f"\n{table.title}", style="bold"))
-        for part in _fitting_parts(table.lines(), console.width if console.is_terminal else UNLIMITED_WIDTH):
-            console.print(part, width=None if console.is_terminal else UNLIMITED_WIDTH, crop=False)
+        for part in _fitting_parts(table.lines(), console.width):
+            console.print(part)
     for lines, style in ((report.findings, ""), (report.method, "dim"), (report.warnings, "yellow")):
         if lines:
             console.print(Text("\n" + "\n".join(lines), style=style), soft_wrap=True)

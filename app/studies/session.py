@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import typer
-from rich.console import Console
 
 from app.studies.progress import effort_of, progress_bar
 from app.studies.report import Report, print_report, write_files
@@ -50,7 +49,7 @@ class Session:
             signal.signal(signal.SIGTERM, usual_handler)
 
     def publish(self, report: Report) -> None:
-        print_report(report, Console())
+        print_report(report)
         typer.echo(f"\nWrote {', '.join(map(str, write_files(report, self.folder)))}")
 
     def _check_folder(self) -> None:

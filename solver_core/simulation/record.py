@@ -10,7 +10,7 @@ from solver_core.errors import InputError
 from solver_core.history.averaging import average_onto_steps
 from solver_core.history.cleaning import plausible
 from solver_core.history.documents import Samples, StepHistory, StepValues
-from solver_core.history.needs import history_steps, require_history
+from solver_core.history.needs import FEWEST_STEPS, history_steps, require_history
 from solver_core.history.ranges import to_power
 from solver_core.schema import Schema
 from solver_core.site.clock import local_label, step_holding, step_length
@@ -41,6 +41,12 @@ class Record(Schema):
         require_series(site, samples)
         known_s = start.timestamp() - min(samples[series].times[0] for series in site.series)
         lead = int(np.clip(np.ceil(known_s / (60 * site.step_minutes)), 0, history_steps(site)))
+        if lead < FEWEST_STEPS:
+            raise InputError(
+                "from_day",
+                f"There is no history before {local_label(site, start)} to learn from. "
+                "Start later: a day will do, and two weeks are good.",
+            )
         end = start + steps * step_length(site)
         record = cls(
             start=start,

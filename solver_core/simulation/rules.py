@@ -18,7 +18,7 @@ from solver_core.site.site import Site
 
 RuleName = Literal["load following", "cycle charging"]
 
-MARGINS = (0.5, 1.0, 2.0, 3.0, 4.0, 6.0)
+MARGINS = (0.5, 1.0, 2.0, 3.0, 4.0, 6.0, 9.0)
 STOP_LEVELS = (0.2, 0.5, 0.8)
 BOOSTS = np.linspace(1.0, 0.0, 41)
 

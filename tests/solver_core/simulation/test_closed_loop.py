@@ -1,0 +1,105 @@
+import numpy as np
+import pytest
+
+from solver_core.history.documents import Samples
+from solver_core.optimisation.solve import NoPlanError
+from solver_core.simulation import controller
+from solver_core.simulation.closed_loop import do_job, simulate
+from solver_core.simulation.documents import PlantSettings
+from solver_core.simulation.noise import Noise
+from solver_core.simulation.rules import Rule
+from solver_core.simulation.runs import Job, Leg
+from tests.small_studies import START, history_for, quick_run, quick_site, untimed
+
+CYCLING = Rule(name="cycle charging", margin=3, stop_level=0.5)
+
+
+@pytest.fixture
+def decisions(monkeypatch):
+    """The situation and the outcome of every decision."""
+    made, decide = [], controller.decide
+
+    def recorded(situation, **options):
+        made.append((situation, decide(situation, **options)))
+        return made[-1][1]
+
+    monkeypatch.setattr(controller, "decide", recorded)
+    return made
+
+
+def changed_from(history, step):
+    moment = START.timestamp() + 1800 * step
+    return {
+        series: Samples(times, np.where(times >= moment, 0.7 * values, values))
+        for series, (times, values) in history.items()
+    }
+
+
+@pytest.mark.parametrize("example", ["paper", "solar"])
+def test_changing_future_measurements_changes_no_earlier_decision(example, decisions):
+    site = quick_site(example)
+    history = history_for(site)
+    for samples in history.values():
+        samples.values[samples.times == START.timestamp() + 2 * 1800] = np.nan
+    for version in (history, changed_from(history, step=3)):
+        simulate(quick_run(site, steps=5, history=version))
+    answers = [outcome.model_dump(exclude={"timing"}) for _, outcome in decisions]
+    # Step 3 is decided before its own measurement is known.
+    assert answers[:4] == answers[5:9]
+    assert answers[4]["setpoints"] != answers[9]["setpoints"]
+
+
+def test_changing_future_measurements_changes_no_earlier_step_of_a_rule():
+    history = history_for(quick_site())
+    first, second = (
+        simulate(quick_run(history=version, controller=CYCLING)).steps
+        for version in (history, changed_from(history, step=3))
+    )
+    assert first[:3] == second[:3]
+    assert first[3] != second[3]
+
+
+@pytest.mark.parametrize("rule", [None, CYCLING])
+def test_a_run_in_legs_through_json_is_the_run_in_one(rule):
+    run = quick_run(
+        quick_site("solar"), controller=rule, noise=Noise(kind="offset"), plant=PlantSettings(soc=0.16)
+    )
+    steps, checkpoint = [], None
+    for _ in range(run.record.steps):
+        job = Job(run=run, checkpoint=checkpoint, seconds=0)
+        leg = Leg.model_validate_json(do_job(job.model_dump_json()))
+        steps, checkpoint = steps + leg.steps, leg.checkpoint
+    assert checkpoint is None
+    assert untimed(steps) == untimed(simulate(run).steps)
+
+
+def test_the_controller_sees_delivered_power_and_its_own_caps(decisions):
+    steps = simulate(quick_run(quick_site("solar"), steps=4, plant=PlantSettings(soc=0.97))).steps
+    history, delivered = decisions[-1][0].history, [step.power[2] for step in steps[:3]]
+    assert delivered[-1] < 0.9 * steps[2].available[0]
+    assert history.values["solar"][-3:] == pytest.approx(delivered)
+    assert list(history.caps["solar"][-3:]) == [made.setpoints["solar"].power for _, made in decisions[:3]]
+
+
+def test_the_controller_knows_neither_the_noise_nor_the_plants_losses(decisions):
+    run = quick_run(steps=2, noise=Noise(kind="offset"), plant=PlantSettings(efficiency=0.5))
+    steps = simulate(run).steps
+    situation = decisions[-1][0]
+    assert situation.history.values["village"][-1] == run.record.future["village"][0] != steps[0].load[0]
+    assert situation.site.storages[0].charge_efficiency > 0.9
+
+
+def test_switching_is_remembered_from_step_to_step(decisions):
+    site = quick_site(renewables=[])
+    steps = simulate(quick_run(site, steps=2, plant=PlantSettings(soc=0))).steps
+    started = site.generators[steps[0].on.index(True)]
+    assert decisions[1][0].state.generators[started.id].minutes_in_state == 30
+
+
+def test_a_failed_solve_falls_back(monkeypatch):
+    def fail(situation, **options):
+        raise NoPlanError("it was told to fail")
+
+    monkeypatch.setattr(controller, "decide", fail)
+    steps = simulate(quick_run()).steps
+    assert {(step.status, step.solve_s, sum(step.unserved)) for step in steps} == {("fallback", None, 0)}

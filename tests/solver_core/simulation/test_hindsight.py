@@ -1,0 +1,38 @@
+import pytest
+
+from solver_core.simulation.closed_loop import simulate
+from solver_core.simulation.documents import PlantSettings
+from solver_core.simulation.metrics import measure
+from solver_core.simulation.rules import Rule
+from solver_core.simulation.runs import Hindsight
+from tests.small_studies import quick_run, quick_site, trace_of
+
+HINDSIGHT = Hindsight(time_limit_s=60)
+
+
+def test_no_controller_gets_below_the_floor_and_hindsight_comes_close():
+    run = quick_run(steps=10, plant=PlantSettings(soc=0.2, efficiency=0.9))
+    best = simulate(run.model_copy(update={"controller": HINDSIGHT}))
+    assert (
+        best.floor - 1e-6
+        <= measure(trace_of(run, best)).total_cost
+        <= best.floor + 0.01 * abs(best.floor) + 1
+    )
+    for rule in (None, Rule(name="load following", margin=4)):
+        metrics = measure(trace_of(run, simulate(run.model_copy(update={"controller": rule}))))
+        assert (metrics.violating_steps, metrics.unserved_energy) == (0, 0)
+        assert metrics.total_cost >= best.floor
+
+
+def test_there_is_no_floor_where_the_load_cannot_be_served():
+    site = quick_site(loads=[{"id": "village", "scale": 5}])
+    run = quick_run(steps=4, controller=HINDSIGHT).model_copy(update={"site": site})
+    leg = simulate(run)
+    assert leg.floor is None
+    assert measure(trace_of(run, leg)).unserved_energy > 0
+
+
+@pytest.mark.parametrize("example", ["paper", "solar"])
+def test_hindsight_meets_the_same_weather(example):
+    run = quick_run(quick_site(example), steps=4, controller=HINDSIGHT)
+    assert [step.available for step in simulate(run).steps] == run.truth()[0].tolist()
