@@ -1,6 +1,8 @@
 """Runs the web application."""
 
+import signal
 import socket
+import sys
 
 import uvicorn
 
@@ -28,6 +30,8 @@ def run_server(settings: Settings, host: str, port: int) -> None:
         )
     require_free_port(host, port)
     app = create_app(Service(settings, database))
+    # Having shut down, uvicorn raises the signal again, which would skip Python's own tidying.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     uvicorn.run(
         app,
         host=host,

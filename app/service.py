@@ -6,6 +6,7 @@ from contextlib import asynccontextmanager, contextmanager
 from functools import partial
 
 from app.errors import DatabaseDownError, UnavailableError
+from app.extras import needing_extra
 from app.keyring import Keyring
 from app.metrics import Metrics
 from app.polling.controller import Controller
@@ -16,6 +17,8 @@ from app.polling.upkeep import Upkeep
 from app.settings import Settings
 from app.storage.database import Database
 from app.storage.runs import Run
+from app.storage.thinning import Thinner
+from app.worker.jobs import Workers
 from app.worker.local import BACKGROUND_NICENESS, LocalWorkers
 from app.worker.pool import Pool
 from app.worker.software import software_versions
@@ -25,7 +28,7 @@ from solver_core.decision.situation import Situation
 class Service:
     def __init__(self, settings: Settings, database: Database) -> None:
         self.settings, self.database = settings, database
-        self.workers = LocalWorkers(settings.workers)
+        self.workers = _workers(settings)
         self.file_reader = Pool(1, niceness=BACKGROUND_NICENESS)
         """A large CSV file would hold the web process's interpreter for seconds."""
         self.journal = Journal(database, Spool(database, settings.spool_dir))
@@ -45,6 +48,8 @@ class Service:
         self.upkeep.repeat(self.keyring.refresh)
         self.upkeep.repeat(self.upkeep.score_forecasts)
         self.upkeep.repeat(partial(self.upkeep.remember_sites, self.controller.memory))
+        if self.settings.keep_plans_days is not None:
+            self.upkeep.repeat(partial(Thinner(self.database).chore, self.settings.keep_plans_days))
         software_versions()
         # Else each full collection walks every loaded module, in the middle of somebody's poll.
         gc.freeze()
@@ -81,3 +86,11 @@ class Service:
     def _after_run(self, run: Run, recall: Recall, situation: Situation) -> None:
         self.metrics.count(run.decision)
         self.upkeep.follow_up(run, recall, situation)
+
+
+def _workers(settings: Settings) -> Workers:
+    if settings.broker_url is None:
+        return LocalWorkers(settings.workers)
+    with needing_extra("fleet", "ISLANDMPC_BROKER_URL"):
+        from app.fleet.dispatch import FleetWorkers
+    return FleetWorkers(settings.broker_url)

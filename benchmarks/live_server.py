@@ -80,6 +80,12 @@ class LiveServer:
             words, cwd=self.folder, env=self.environment, capture_output=True, text=True, timeout=120
         )
 
+    def start_worker(self, *options: str) -> subprocess.Popen[bytes]:
+        """`islandmpc worker`, with the same settings. The caller ends it."""
+        with (self.folder / "workers.log").open("ab") as log:
+            words = [*COMMAND, "worker", *options]
+            return subprocess.Popen(words, cwd=self.folder, env=self.environment, stdout=log, stderr=log)
+
     def descendants(self) -> list[psutil.Process]:
         return [
             child for child in psutil.Process(self.process.pid).children(recursive=True) if not is_gone(child)

@@ -16,7 +16,7 @@ Model = TypeVar("Model", bound=BaseModel)
 
 async def read_body(request: Request, most_bytes: int) -> bytes:
     too_large = TooLargeError(
-        f"The body is above the limit of {most_bytes:,} bytes. Send history in parts, or use islandmpc import."
+        f"The body is above the limit of {most_bytes:,} bytes. Send it in parts, or use islandmpc import."
     )
     declared = request.headers.get("content-length", "")
     if declared.isdecimal() and int(declared) > most_bytes:

@@ -5,7 +5,7 @@ import sys
 import typer
 from pydantic import ValidationError
 
-from app.cli import keys, serving, storing
+from app.cli import keys, serving, storing, thinning
 from app.errors import RefusalError
 from app.explaining_errors import explain
 from solver_core.errors import InputError
@@ -20,10 +20,13 @@ cli = typer.Typer(
     rich_markup_mode=None,
 )
 cli.command()(serving.serve)
+cli.command()(serving.worker)
 cli.add_typer(keys.cli, name="keys")
 cli.command("import")(storing.import_history)
 cli.command()(storing.migrate)
 cli.command()(storing.reproduce)
+cli.command()(thinning.thin)
+cli.command("copy")(storing.copy_database)
 
 
 def main() -> None:

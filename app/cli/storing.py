@@ -83,3 +83,17 @@ def reproduce(decision_id: Annotated[str, typer.Argument(metavar="ID", help="A d
         typer.echo(f"At the time, {failure.reason}.\n{failure.trace or ''}", err=True)
     job = job_to_replay(run, stored.site, ReplayRequest())
     typer.echo(decide(job.situation, fits=job.fits).model_dump_json(indent=2, exclude={"plan", "forecast"}))
+
+
+def copy_database(
+    target_url: Annotated[str, typer.Argument(help="An empty database: sqlite:///FILE or postgresql://...")],
+) -> None:
+    """Copy everything into an empty database, to back up, restore or move. The service may keep running."""
+    from contextlib import closing
+
+    from app.storage.copying import copy_all
+    from app.storage.migrate import open_database
+
+    with the_database() as source, closing(open_database(target_url)) as target:
+        for table, rows in copy_all(source, target).items():
+            typer.echo(f"{table}: {rows:,} rows")

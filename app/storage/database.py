@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, make_url, select
 
 from app.errors import DatabaseDownError
+from app.extras import needing_extra
 from solver_core.errors import InputError
 
 Result = TypeVar("Result")
@@ -83,10 +84,8 @@ def _engine(url: URL) -> Engine:
         event.listen(engine, "connect", _make_durable)
         return engine
     limits = {name: value for name, value in POSTGRESQL_LIMITS.items() if name not in url.query}
-    try:
+    with needing_extra("fleet", "PostgreSQL"):
         return create_engine(url, connect_args=limits, pool_pre_ping=True, **pool)
-    except ImportError as error:
-        raise InputError(SETTING, 'PostgreSQL needs psycopg. Install with pip install ".[fleet]".') from error
 
 
 def _make_durable(connection: sqlite3.Connection, _record: object) -> None:

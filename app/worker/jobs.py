@@ -12,6 +12,7 @@ from solver_core.deadline import Deadline
 from solver_core.decision.outcome import Outcome
 from solver_core.decision.situation import Situation
 from solver_core.errors import InputError
+from solver_core.explanation.past import PastDecision
 from solver_core.forecasting.documents import Forecast
 from solver_core.forecasting.fits import ArimaFit
 from solver_core.history.documents import StepHistory
@@ -59,7 +60,16 @@ class FitJob(Schema):
     history: StepHistory
 
 
-Job = DecideJob | ForecastJob | FitJob
+class ExplainJob(Schema):
+    kind: Literal["explain"] = "explain"
+    past: PastDecision
+    plan: str
+    """JSON text."""
+    columns: list[int]
+    """The generators to explain."""
+
+
+Job = DecideJob | ForecastJob | FitJob | ExplainJob
 JOBS: TypeAdapter[Job] = TypeAdapter(Annotated[Job, Field(discriminator="kind")])
 
 
@@ -73,6 +83,9 @@ class Result(Schema):
     failure: str | None = None
     """Why there is no final answer, as a clause."""
     trace: str | None = None
+
+    def or_else(self, provisional: str | None) -> "Result":
+        return self.model_copy(update={"answer": provisional}) if self.failure else self
 
     def answer_if_any(self, model: type[Answer]) -> Answer | None:
         if self.refusal is not None:

@@ -24,7 +24,8 @@ class LocalWorkers:
         self._watcher: asyncio.Task | None = None
 
     async def start(self) -> None:
-        await asyncio.wait(self._pools[Lane.POLLS].start(), timeout=START_WAIT_S)
+        if starting := self._pools[Lane.POLLS].start():
+            await asyncio.wait(starting, timeout=START_WAIT_S)
         self._watcher = asyncio.create_task(self._watch())
 
     async def stop(self) -> None:
@@ -53,7 +54,7 @@ class LocalWorkers:
                 failure = failure or "no worker answered in time"
                 break
             result = await asyncio.to_thread(Result.model_validate_json, text)
-            return result.model_copy(update={"answer": reports[0]}) if result.failure and reports else result
+            return result.or_else(reports[0] if reports else None)
         failure = failure or "the time budget was spent before a worker could start"
         return Result(answer=reports[0] if reports else None, failure=failure)
 

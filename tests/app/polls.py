@@ -3,6 +3,7 @@
 from datetime import UTC, datetime, timedelta
 
 from app.example_sites import example_site
+from benchmarks.live_server import wait_until
 from solver_core.simulation.synthetic import synthetic_history
 
 PAPER = example_site("paper").model_dump(mode="json", exclude_unset=True)
@@ -47,6 +48,13 @@ def decided(client, site, body, **options):
     answer = client.post(f"{site}/decisions", json=body, **options)
     assert answer.status_code == 201, answer.text
     return answer.json()
+
+
+def busy_one_of(processes):
+    """Waits until one of them has spent a while on a job."""
+    before = {process: process.cpu_times().user for process in processes}
+    wait_until(lambda: any(process.cpu_times().user > spent + 0.3 for process, spent in before.items()))
+    return max(before, key=lambda process: process.cpu_times().user - before[process])
 
 
 def codes(decision):

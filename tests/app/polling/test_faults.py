@@ -11,7 +11,18 @@ import psutil
 import pytest
 
 from benchmarks.live_server import LiveServer, is_gone, wait_until
-from tests.app.polls import PAPER, codes, decided, history, poll, quick_poll, refused, slow_poll, substance
+from tests.app.polls import (
+    PAPER,
+    busy_one_of,
+    codes,
+    decided,
+    history,
+    poll,
+    quick_poll,
+    refused,
+    slow_poll,
+    substance,
+)
 
 SITE = "/v1/sites/paper"
 KEY = {"Idempotency-Key": "noon"}
@@ -21,13 +32,6 @@ KEY = {"Idempotency-Key": "noon"}
 def threads():
     with ThreadPoolExecutor(4) as executor:
         yield executor
-
-
-def busy_worker(server):
-    """Waits until a worker has spent a while on a job."""
-    before = {worker: worker.cpu_times().user for worker in server.workers()}
-    wait_until(lambda: any(worker.cpu_times().user > spent + 0.3 for worker, spent in before.items()))
-    return max(before, key=lambda worker: worker.cpu_times().user - before[worker])
 
 
 def test_a_decision_and_its_key_and_a_minimum_time_outlast_a_kill(database_url, tmp_path):
@@ -58,7 +62,7 @@ def test_frozen_workers_give_a_fallback_and_are_replaced(own_server):
 
 def test_a_solver_that_never_returns_leaves_its_best_plan_so_far(own_server, threads):
     asked = threads.submit(decided, own_server.client, SITE, slow_poll(budget=4), timeout=8)
-    (worker := busy_worker(own_server)).suspend()
+    (worker := busy_one_of(own_server.workers())).suspend()
     assert asked.result()["status"] == "feasible"
     assert {"search_interrupted", "gap_not_closed"} <= codes(asked.result())
     wait_until(lambda: is_gone(worker))
@@ -66,7 +70,7 @@ def test_a_solver_that_never_returns_leaves_its_best_plan_so_far(own_server, thr
 
 def test_the_job_of_a_killed_worker_is_tried_again(own_server, threads):
     asked = threads.submit(decided, own_server.client, SITE, slow_poll(budget=4), timeout=8)
-    busy_worker(own_server).kill()
+    busy_one_of(own_server.workers()).kill()
     assert asked.result()["status"] == "feasible"
     assert decided(own_server.client, SITE, quick_poll())["status"] == "optimal"
 
@@ -91,7 +95,7 @@ def test_a_huge_tree_with_one_second_is_answered_and_time_outs_leave_nothing_beh
 
 def test_sigterm_finishes_the_poll_under_way(own_server, threads):
     asked = threads.submit(decided, own_server.client, SITE, slow_poll(budget=3))
-    busy_worker(own_server)
+    busy_one_of(own_server.workers())
     children = own_server.descendants()
     for worker in own_server.workers():
         worker.terminate()
@@ -139,7 +143,7 @@ def test_a_full_queue_and_a_large_body_are_refused(tmp_path, threads):
         refused(server.client.post(f"{SITE}/decisions", content=b" " * 20_001), 413)
         refused(server.client.post(f"{SITE}/decisions", content=iter([b" " * 7_000] * 3)), 413)
         asked = threads.submit(decided, server.client, SITE, slow_poll(budget=3))
-        busy_worker(server)
+        busy_one_of(server.workers())
         answer = server.client.post(f"{SITE}/decisions", json=quick_poll())
         assert refused(answer, 503) and answer.headers["Retry-After"]
         assert asked.result()["stored"]

@@ -1,0 +1,27 @@
+"""Copies one database into another, of either kind."""
+
+from sqlalchemy import Connection, insert, select
+
+from app.errors import ConflictError
+from app.storage.database import Database
+from app.storage.tables import metadata
+
+BATCH = 200
+
+
+def copy_all(source: Database, target: Database) -> dict[str, int]:
+    """One moment's state, all or nothing. Gives the rows copied, by table."""
+    return source.transact(lambda reading: target.transact(lambda writing: _copy(reading, writing)))
+
+
+def _copy(reading: Connection, writing: Connection) -> dict[str, int]:
+    if any(writing.execute(select(table).limit(1)).first() for table in metadata.sorted_tables):
+        raise ConflictError("The target database is not empty. Name a new file, or create a new database.")
+    is_sqlite = reading.dialect.name == "sqlite"
+    reading.exec_driver_sql("BEGIN" if is_sqlite else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
+    copied = dict.fromkeys(metadata.tables, 0)
+    for table in metadata.sorted_tables:
+        for rows in reading.execute(select(table).execution_options(yield_per=BATCH)).mappings().partitions():
+            writing.execute(insert(table), [dict(row) for row in rows])
+            copied[table.name] += len(rows)
+    return copied
