@@ -3,6 +3,7 @@
 import signal
 import socket
 import sys
+from collections.abc import Callable
 
 import uvicorn
 
@@ -18,7 +19,22 @@ from solver_core.errors import InputError
 from solver_core.limits import MAX_TIME_BUDGET_S
 
 
-def run_server(settings: Settings, host: str, port: int) -> None:
+class _Server(uvicorn.Server):
+    def __init__(self, config: uvicorn.Config, on_listening: Callable[[], None] | None) -> None:
+        super().__init__(config)
+        self._on_listening = on_listening
+
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().startup(sockets)
+        if not self.started:
+            raise UnavailableError("The service did not start. The log above has the cause.")
+        if self._on_listening is not None:
+            self._on_listening()
+
+
+def run_server(
+    settings: Settings, host: str, port: int, on_listening: Callable[[], None] | None = None
+) -> None:
     """Serve until SIGTERM or SIGINT. The port opens once the workers are warm."""
     configure_logging(settings.log_level)
     database = open_database(settings.database_url)
@@ -28,21 +44,18 @@ def run_server(settings: Settings, host: str, port: int) -> None:
             f"--host is {host}, but no API key has been made, so the service may listen on loopback only. "
             "Make one first: islandmpc keys create NAME --role admin",
         )
-    require_free_port(host, port)
+    _require_free_port(host, port)
     app = create_app(Service(settings, database))
     # Having shut down, uvicorn raises the signal again, which would skip Python's own tidying.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    uvicorn.run(
-        app,
-        host=host,
-        port=port,
-        log_config=None,
-        server_header=False,
-        timeout_graceful_shutdown=MAX_TIME_BUDGET_S,
+    for stop in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(stop, lambda *_: sys.exit(0))
+    config = uvicorn.Config(
+        app, host, port, log_config=None, server_header=False, timeout_graceful_shutdown=MAX_TIME_BUDGET_S
     )
+    _Server(config, on_listening).run()
 
 
-def require_free_port(host: str, port: int) -> None:
+def _require_free_port(host: str, port: int) -> None:
     try:
         socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET).close()
     except OSError as error:

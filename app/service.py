@@ -92,5 +92,5 @@ def _workers(settings: Settings) -> Workers:
     if settings.broker_url is None:
         return LocalWorkers(settings.workers)
     with needing_extra("fleet", "ISLANDMPC_BROKER_URL"):
-        from app.fleet.dispatch import FleetWorkers
+        from app.fleet.polls import FleetWorkers
     return FleetWorkers(settings.broker_url)

@@ -47,6 +47,7 @@ class LiveServer:
         inherited = {name: value for name, value in os.environ.items() if not name.startswith("ISLANDMPC_")}
         own = {f"ISLANDMPC_{name.upper()}": str(value) for name, value in settings.items()}
         self.environment = inherited | own | {"PYTHONPATH": CHECKOUT}
+        self.program = COMMAND
         self.client = httpx.Client(base_url=self.url, timeout=120, trust_env=False)
 
     def __enter__(self) -> Self:
@@ -59,7 +60,7 @@ class LiveServer:
 
     def start(self) -> None:
         with self.log.open("ab") as log:
-            arguments = [*COMMAND, "serve", "--port", str(self.port)]
+            arguments = [*self.program, "serve", "--port", str(self.port)]
             self.process = subprocess.Popen(
                 arguments, cwd=self.folder, env=self.environment, stdout=log, stderr=log
             )
@@ -75,7 +76,7 @@ class LiveServer:
 
     def command(self, *arguments: object) -> subprocess.CompletedProcess[str]:
         """Another `islandmpc` command, with the same settings."""
-        words = [*COMMAND, *map(str, arguments)]
+        words = [*self.program, *map(str, arguments)]
         return subprocess.run(
             words, cwd=self.folder, env=self.environment, capture_output=True, text=True, timeout=120
         )
@@ -83,7 +84,7 @@ class LiveServer:
     def start_worker(self, *options: str) -> subprocess.Popen[bytes]:
         """`islandmpc worker`, with the same settings. The caller ends it."""
         with (self.folder / "workers.log").open("ab") as log:
-            words = [*COMMAND, "worker", *options]
+            words = [*self.program, "worker", *options]
             return subprocess.Popen(words, cwd=self.folder, env=self.environment, stdout=log, stderr=log)
 
     def descendants(self) -> list[psutil.Process]:

@@ -47,11 +47,10 @@ class _OwnService:
 
 
 class OwnRedis(_OwnService):
-    def __init__(self, password: str = "") -> None:
+    def __init__(self) -> None:
         super().__init__()
-        self.url = f"redis://{f':{password}@' if password else ''}127.0.0.1:{self.port}/0"
+        self.url = f"redis://127.0.0.1:{self.port}/0"
         self.command = ["redis-server", "--bind", "127.0.0.1", "--port", str(self.port), "--save", ""]
-        self.command += ["--requirepass", password]
         self.probe = ["redis-cli", "-p", str(self.port), "ping"]
 
 

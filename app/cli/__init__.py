@@ -20,6 +20,7 @@ cli = typer.Typer(
     rich_markup_mode=None,
 )
 cli.command()(serving.serve)
+cli.command()(serving.demo)
 cli.command()(serving.worker)
 cli.add_typer(keys.cli, name="keys")
 cli.command("import")(storing.import_history)

@@ -49,3 +49,20 @@ def worker(
         broker.POLL_QUEUE if queue is Queue.POLLS else broker.STUDY_QUEUE,
         settings.workers,
     )
+
+
+def demo(
+    port: Port = 8000,
+    database_url: Annotated[str, typer.Option(help="The demo's own database.")] = "sqlite:///demo.db",
+    days: Annotated[float, typer.Option(min=0, max=14, help="Days of simulated decisions to fill in.")] = 2,
+) -> None:
+    """Serve a demo site with synthetic history, and print a first decision."""
+    from app.demo import run_demo
+
+    run_demo(
+        read_settings().model_copy(
+            update={"database_url": database_url, "broker_url": None, "log_level": "warning"}
+        ),
+        port,
+        days,
+    )

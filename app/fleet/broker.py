@@ -13,7 +13,7 @@ from solver_core.errors import InputError
 
 SETTING = "ISLANDMPC_BROKER_URL"
 POLL_QUEUE, STUDY_QUEUE = "islandmpc.polls", "islandmpc.studies"
-POLL_TASK, STUDY_TASK = "islandmpc.run_job", "islandmpc.run_study"
+TASK = "islandmpc.run_job"
 WORKING, PROVISIONAL, RESULT = "w", "p", "r"
 """A message's first character."""
 HEARTBEAT_S = 0.5

@@ -1,4 +1,4 @@
-"""The API server's side: send a job, listen for its answer, and send it again if its worker is lost."""
+"""The asker's side: send a job, listen for its answer, and send it again if its worker is lost."""
 
 import asyncio
 import time
@@ -14,8 +14,7 @@ from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
 from app.fleet import broker
-from app.worker.jobs import Lane, Result, TimeLimit
-from app.worker.local import LocalWorkers
+from app.worker.jobs import Result, TimeLimit
 from app.worker.pool import GRACE_S
 from solver_core.deadline import Deadline
 
@@ -32,11 +31,11 @@ class _Progress:
     failure: str = "no worker answered in time"
 
 
-class FleetWorkers:
-    """Polls go to the fleet. Replays and fits stay on this machine, where they can delay no poll."""
+class Dispatcher:
+    """For one queue."""
 
-    def __init__(self, url: str) -> None:
-        self._celery = broker.celery_app(url)
+    def __init__(self, url: str, queue: str) -> None:
+        self._celery, self._queue = broker.celery_app(url), queue
         self._redis = redis.from_url(
             url,
             decode_responses=True,
@@ -45,25 +44,20 @@ class FleetWorkers:
             **broker.SOCKET_LIMITS,
         )
         self._senders = ThreadPoolExecutor(2, "broker")
-        self._local = LocalWorkers(0)
 
-    async def start(self) -> None:
-        await self._local.start()
-
-    async def stop(self) -> None:
-        await self._local.stop()
+    async def close(self) -> None:
         await self._redis.aclose()
         self._senders.shutdown(wait=False, cancel_futures=True)
 
-    async def is_ready(self) -> bool:
+    async def live_slots(self) -> int:
+        """How many worker processes have lately been heard of; none if the broker cannot be reached."""
         with suppress(*BROKER_ERRORS):
-            heard_since = time.time() - broker.SLOT_ALIVE_S
-            return await self._redis.zcount(broker.slots_key(broker.POLL_QUEUE), heard_since, "+inf") > 0
-        return False
+            return await self._redis.zcount(
+                broker.slots_key(self._queue), time.time() - broker.SLOT_ALIVE_S, "+inf"
+            )
+        return 0
 
-    async def run(self, job: str, lane: Lane, limit: TimeLimit) -> Result:
-        if lane is not Lane.POLLS:
-            return await self._local.run(job, lane, limit)
+    async def run(self, job: str, limit: TimeLimit) -> Result:
         progress = _Progress()
         with suppress(TimeoutError):
             async with asyncio.timeout(limit.wait_until.remaining):
@@ -101,7 +95,7 @@ class FleetWorkers:
             if entry is None:
                 if is_taken:
                     return None
-                is_taken = not await self._redis.llen(broker.POLL_QUEUE)
+                is_taken = not await self._redis.llen(self._queue)
                 continue
             is_taken, message = True, str(entry[1])
             kind, text = message[0], message[1:]
@@ -113,9 +107,9 @@ class FleetWorkers:
     async def _send(self, job: str, finish_by: Deadline, reply_to: str) -> None:
         send = partial(
             self._celery.send_task,
-            broker.POLL_TASK,
+            broker.TASK,
             args=[job, time.time() + finish_by.remaining, reply_to],
-            queue=broker.POLL_QUEUE,
+            queue=self._queue,
             time_limit=finish_by.remaining + GRACE_S,
             argsrepr="(job)",
         )

@@ -12,7 +12,8 @@ from celery import signals
 
 from app.fleet import broker
 from app.worker.jobs import fair_share
-from app.worker.run import run_job, warm_up
+from app.worker.run import result_of, run_job, warm_up
+from solver_core.simulation.closed_loop import do_job
 
 STUDY_NICENESS = 15
 LONGEST_RECONNECT_PAUSE_S = 2
@@ -25,16 +26,15 @@ def run_worker(url: str, queue: str, processes: int) -> None:
     app.conf.broker_transport_options = broker.SOCKET_LIMITS | {"interval_max": LONGEST_RECONNECT_PAUSE_S}
     name = f"{socket.gethostname()}-{os.getpid()}"
 
-    @app.task(name=broker.POLL_TASK)
-    def decide(job: str, expires_at: float, reply_to: str) -> None:
+    @app.task(name=broker.TASK)
+    def work(job: str, expires_at: float, reply_to: str) -> None:
         with _replying(store, reply_to) as reply:
-            now = time.time()
-            seconds = fair_share(
-                expires_at - now, store.llen(queue), max(_live_slots(store, queue), processes)
-            )
-            reply(
-                broker.RESULT + run_job(job, now + seconds, lambda answer: reply(broker.PROVISIONAL + answer))
-            )
+            if queue == broker.STUDY_QUEUE:
+                reply(broker.RESULT + result_of(lambda: do_job(job)))
+                return
+            now, slots = time.time(), max(_live_slots(store, queue), processes)
+            own_end = now + fair_share(expires_at - now, store.llen(queue), slots)
+            reply(broker.RESULT + run_job(job, own_end, lambda answer: reply(broker.PROVISIONAL + answer)))
 
     def announce(**_: object) -> None:
         threading.Thread(target=_announce_forever, args=(store, queue, name, processes), daemon=True).start()

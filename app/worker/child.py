@@ -5,6 +5,7 @@ provisional answers, a line each. When the server's end closes, for whatever rea
 """
 
 import gc
+import multiprocessing
 import os
 import signal
 import socket
@@ -24,6 +25,9 @@ def initialise(server: socket.socket, niceness: int) -> None:
     threading.Thread(target=_exit_with_server, daemon=True).start()
     # A service manager signals every process, but the polls under way are to be finished.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    if "fork" in multiprocessing.get_all_start_methods():
+        # Pyomo makes a lock on import. Under "spawn" it has a name, which a killed worker would leave behind.
+        multiprocessing.set_start_method("fork", force=True)
     # Set before NumPy loads, since idle BLAS threads spin.
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
     if niceness and hasattr(os, "nice"):

@@ -5,7 +5,7 @@ import time
 from collections import deque
 
 from app.worker import child
-from app.worker.jobs import Lane, Result, TimeLimit, fair_share
+from app.worker.jobs import SPENT_IN_THE_QUEUE, Lane, Result, TimeLimit, fair_share
 from app.worker.pool import Pool
 from app.worker.process import WorkerLostError
 
@@ -55,8 +55,7 @@ class LocalWorkers:
                 break
             result = await asyncio.to_thread(Result.model_validate_json, text)
             return result.or_else(reports[0] if reports else None)
-        failure = failure or "the time budget was spent before a worker could start"
-        return Result(answer=reports[0] if reports else None, failure=failure)
+        return Result(answer=reports[0] if reports else None, failure=failure or SPENT_IN_THE_QUEUE)
 
     async def _watch(self) -> None:
         while True:

@@ -6,14 +6,28 @@ from collections.abc import Callable
 
 from threadpoolctl import threadpool_limits
 
-from app.worker.jobs import JOBS, Decided, DecideJob, FitJob, ForecastAnswer, ForecastJob, Job, Result
+from app.worker.jobs import (
+    JOBS,
+    SPENT_IN_THE_QUEUE,
+    Decided,
+    DecideJob,
+    ExplainJob,
+    FitJob,
+    ForecastAnswer,
+    ForecastJob,
+    Job,
+    Result,
+)
 from app.worker.software import software_versions
 from solver_core import solve
 from solver_core.deadline import Deadline
 from solver_core.decision.decide import decide
-from solver_core.decision.outcome import Outcome
+from solver_core.decision.outcome import Outcome, PlanDocument
 from solver_core.decision.outlook import forecast_only
 from solver_core.errors import InputError
+from solver_core.explanation.documents import Explanation
+from solver_core.explanation.past import rebuilt_plan
+from solver_core.explanation.reversal import explain
 from solver_core.forecasting.arima import fit_arima
 from solver_core.optimisation.solve import NoPlanError
 from solver_core.schema import Schema
@@ -27,10 +41,15 @@ def run_job(job: str, expires_at: float, report: Report) -> str:
     `report` is given provisional answers, which stand if the job never returns.
     """
     deadline = Deadline.after(expires_at - time.time())
+    if not deadline.remaining:
+        return Result(failure=SPENT_IN_THE_QUEUE).model_dump_json()
+    return result_of(lambda: _answer(JOBS.validate_json(job), deadline, report).model_dump_json())
+
+
+def result_of(work: Callable[[], str]) -> str:
+    """The `Result`, as JSON, of work that gives its answer as JSON or raises."""
     try:
-        if not deadline.remaining:
-            raise NoPlanError("the time budget was spent before a worker could start")
-        result = Result(answer=_answer(JOBS.validate_json(job), deadline, report).model_dump_json())
+        result = Result(answer=work())
     except InputError as error:
         result = Result(refusal=(error.field, error.message))
     except NoPlanError as error:
@@ -71,6 +90,16 @@ def _answer(job: Job, deadline: Deadline, report: Report) -> Schema:
             return ForecastAnswer(forecast=forecast, warnings=warnings)
         case FitJob():
             return fit_arima(job.site, job.unit_id, job.history)
+        case ExplainJob():
+            return _explained(job, deadline, report)
+
+
+def _explained(job: ExplainJob, deadline: Deadline, report: Report) -> Explanation:
+    plan, found = rebuilt_plan(job.past, PlanDocument.model_validate_json(job.plan)), []
+    for why in explain(job.past, plan, job.columns, deadline):
+        found.append(why)
+        report(Explanation(generators=found).model_dump_json())
+    return Explanation(generators=found)
 
 
 def _decided(outcome: Outcome) -> Decided:

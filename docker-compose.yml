@@ -1,0 +1,61 @@
+# Before the first start, put two passwords into .env and make an API key: see docs/deploying.md.
+
+x-islandmpc: &islandmpc
+  build: .
+  init: true
+  restart: unless-stopped
+  # Longer than the default time budget, so that polls under way are finished.
+  stop_grace_period: 60s
+
+x-broker-url: &broker-url redis://:${REDIS_PASSWORD:?put it into .env}@redis:6379/0
+
+services:
+  api:
+    <<: *islandmpc
+    command: [islandmpc, serve, --host, 0.0.0.0, --port, "8000"]
+    environment:
+      ISLANDMPC_DATABASE_URL: postgresql://islandmpc:${POSTGRES_PASSWORD:?put it into .env}@postgres:5432/islandmpc
+      ISLANDMPC_BROKER_URL: *broker-url
+    ports: ["${API_ADDRESS:-127.0.0.1}:8000:8000"]
+    volumes: ["spool:/var/lib/islandmpc"]
+    depends_on:
+      postgres: {condition: service_healthy}
+      redis: {condition: service_healthy}
+
+  worker:
+    <<: *islandmpc
+    command: [islandmpc, worker]
+    environment:
+      ISLANDMPC_BROKER_URL: *broker-url
+      ISLANDMPC_WORKERS: "1"
+    # The image's check is the API's. Workers show in the API's /readyz.
+    healthcheck: {disable: true}
+    deploy: {replicas: 2}
+    depends_on:
+      redis: {condition: service_healthy}
+
+  postgres:
+    image: postgres:15
+    restart: unless-stopped
+    environment:
+      POSTGRES_USER: islandmpc
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?put it into .env}
+    volumes: ["database:/var/lib/postgresql/data"]
+    healthcheck:
+      test: [CMD, pg_isready, --host, 127.0.0.1, --username, islandmpc]
+      interval: 5s
+
+  # A job is worthless after its deadline, so Redis keeps nothing on disk.
+  redis:
+    image: redis:7
+    restart: unless-stopped
+    command: [redis-server, --save, "", --requirepass, "${REDIS_PASSWORD:?put it into .env}"]
+    environment:
+      REDISCLI_AUTH: ${REDIS_PASSWORD:?put it into .env}
+    healthcheck:
+      test: [CMD, redis-cli, -e, ping]
+      interval: 5s
+
+volumes:
+  database:
+  spool:

@@ -1,0 +1,74 @@
+"""No container engine is needed: the compose file's own commands and settings are started as processes."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+import yaml
+from sqlalchemy import create_engine
+
+from benchmarks.live_server import CHECKOUT, LiveServer, wait_until
+from benchmarks.own_services import OwnPostgresql, OwnRedis
+from tests.app.polls import PAPER, decided, quick_poll
+
+TEXT = Path(CHECKOUT, "docker-compose.yml").read_text()
+DOCKERFILE = Path(CHECKOUT, "Dockerfile").read_text()
+SERVICES = yaml.safe_load(re.sub(r"\$\{(\w+):\?[^}]*\}", r"secret-\1", TEXT))["services"]
+
+
+def test_only_the_api_is_published_and_no_secret_has_a_default():
+    assert [name for name, service in SERVICES.items() if "ports" in service] == ["api"]
+    assert set(re.findall(r"\$\{\w+_PASSWORD(..)", TEXT)) == {":?"}
+    assert re.findall(r"^USER (\w+)", DOCKERFILE, re.MULTILINE) == ["islandmpc"]
+
+
+@pytest.mark.skipif(not os.environ.get("ISLANDMPC_TEST_FLEET"), reason="ISLANDMPC_TEST_FLEET is not set")
+def test_its_commands_and_settings_give_a_working_fleet(tmp_path):
+    with ExitStack() as stack:
+        database, broker, api = stack.enter_context(OwnPostgresql()), OwnRedis(), LiveServer(tmp_path)
+        broker.command = [*SERVICES["redis"]["command"], "--bind", "127.0.0.1", "--port", str(broker.port)]
+        stack.enter_context(broker)
+        create_user_as_the_image_does(database, SERVICES["postgres"]["environment"])
+        here = {"postgres:5432": f"127.0.0.1:{database.port}", "redis:6379": f"127.0.0.1:{broker.port}"}
+        here |= {"0.0.0.0": "127.0.0.1", "8000": str(api.port)}
+
+        def moved(text):
+            return re.sub("|".join(map(re.escape, here)), lambda found: here[found[0]], text)
+
+        def started(service, *command, **options):
+            settings = api.environment | {
+                name: moved(value) for name, value in SERVICES[service]["environment"].items()
+            }
+            _, *arguments = map(moved, command or SERVICES[service]["command"])
+            process = subprocess.Popen(
+                [*api.program, *arguments], cwd=tmp_path, env=settings, text=True, **options
+            )
+            stack.enter_context(process)
+            stack.callback(process.terminate)
+            return process
+
+        making = started(
+            "api", "islandmpc", "keys", "create", "admin", "--role", "admin", stdout=subprocess.PIPE
+        )
+        api.client.headers["X-API-Key"] = making.communicate()[0].strip()
+        stack.callback(api.client.close)
+        started("api"), started("worker")
+        _, *check = json.loads(moved(re.search(r"^ +CMD (.*)", DOCKERFILE, re.MULTILINE)[1]))
+        wait_until(lambda: subprocess.run([sys.executable, *check], capture_output=True).returncode == 0)
+        wait_until(api.is_ready)
+        api.client.put("/v1/sites/paper", json=PAPER).raise_for_status()
+        assert decided(api.client, "/v1/sites/paper", quick_poll())["status"] == "optimal"
+
+
+def create_user_as_the_image_does(database, settings):
+    user, password = settings["POSTGRES_USER"], settings["POSTGRES_PASSWORD"]
+    engine = create_engine(database.url.replace("://", "+psycopg://"), isolation_level="AUTOCOMMIT")
+    with engine.connect() as connection:
+        connection.exec_driver_sql(f"CREATE USER {user} PASSWORD '{password}'")
+        connection.exec_driver_sql(f"CREATE DATABASE {user} OWNER {user}")
+    engine.dispose()

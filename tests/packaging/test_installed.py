@@ -1,0 +1,63 @@
+"""Installs into a fresh environment, which needs a package index. Set ISLANDMPC_TEST_PACKAGE=1."""
+
+import os
+import re
+import subprocess
+import sys
+from urllib.parse import urljoin
+
+import pytest
+
+from benchmarks.live_server import CHECKOUT, LiveServer
+from tests.app.polls import PAPER, decided, history, poll
+
+pytestmark = pytest.mark.skipif(
+    not os.environ.get("ISLANDMPC_TEST_PACKAGE"), reason="ISLANDMPC_TEST_PACKAGE is not set"
+)
+
+
+def pip(*arguments):
+    subprocess.run([sys.executable, "-m", "pip", "--quiet", *map(str, arguments)], check=True)
+
+
+@pytest.fixture(scope="module")
+def environment(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("environment")
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", folder], check=True)
+    return folder / "bin"
+
+
+@pytest.fixture(params=["wheel", "git"])
+def installed(request, environment, tmp_path):
+    """Without extras, and with the newest dependencies that the package allows."""
+    source = f"git+file://{CHECKOUT}"
+    if request.param == "wheel":
+        pip("wheel", "--no-deps", "--wheel-dir", tmp_path, CHECKOUT)
+        source = next(tmp_path.glob("*.whl"))
+    pip("--python", environment / "python", "install", "--no-compile", source)
+    yield environment / "islandmpc"
+    pip("--python", environment / "python", "uninstall", "--yes", "islandmpc")
+
+
+def test_the_installed_package_migrates_serves_shows_the_console_and_simulates(installed, tmp_path):
+    server = LiveServer(tmp_path, workers=1)
+    server.program = [str(installed)]
+    del server.environment["PYTHONPATH"]
+    assert "up to date" in server.command("migrate").stdout
+    with server:
+        server.client.put("/v1/sites/paper", json=PAPER).raise_for_status()
+        rows = [
+            f"{time},{load},{speed}"
+            for time, load, speed in zip(history()["time"], *history()["values"].values(), strict=True)
+        ]
+        csv = "\n".join([f"time,{','.join(history()['values'])}", *rows])
+        server.client.post("/v1/sites/paper/measurements", content=csv).raise_for_status()
+        assert decided(server.client, "/v1/sites/paper", poll())["status"] == "optimal"
+        for page in ("/", "/docs"):
+            sources = re.findall(r'(?:src|href)="([^"#:]+)"', server.client.get(page).text)
+            assert sources
+            assert all(server.client.get(urljoin(page, source)).is_success for source in sources)
+    simulated = server.command("simulate", "paper", "--days", "0.1")
+    assert "hindsight" in simulated.stdout.lower(), simulated.stderr
+    server.environment["ISLANDMPC_BROKER_URL"] = "redis://127.0.0.1:1/0"
+    assert 'pip install ".[fleet]"' in server.command("worker").stderr
