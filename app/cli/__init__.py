@@ -5,7 +5,7 @@ import sys
 import typer
 from pydantic import ValidationError
 
-from app.cli import keys, serving, storing, thinning
+from app.cli import bridge, keys, serving, storing, thinning
 from app.errors import RefusalError
 from app.explaining_errors import explain
 from solver_core.errors import InputError
@@ -22,6 +22,7 @@ cli = typer.Typer(
 cli.command()(serving.serve)
 cli.command()(serving.demo)
 cli.command()(serving.worker)
+cli.command()(bridge.bridge)
 cli.add_typer(keys.cli, name="keys")
 cli.command("import")(storing.import_history)
 cli.command()(storing.migrate)

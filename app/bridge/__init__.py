@@ -1,0 +1,1 @@
+"""A gateway between a plant's Modbus devices and the service."""

@@ -1,0 +1,144 @@
+"""Whether a map makes sense, in itself and for its site. All that is wrong is told at once."""
+
+from collections.abc import Collection, Iterable, Iterator
+from itertools import product
+
+from app.bridge.points import CodingError
+from app.bridge.register_map import HEARTBEAT, STATUS, Key, RegisterMap, Tag, Writes
+from solver_core.errors import InputError
+from solver_core.site.site import Site
+from solver_core.site.state import STATE_LISTS
+
+COARSEST_SHARE = 0.05
+
+Fault = tuple[str, str]
+
+
+def check_map(register_map: RegisterMap) -> None:
+    tags = register_map.under()
+    _refuse([*(fault for tag in tags for fault in _misuses(tag)), *_overlaps(tags)])
+
+
+def check_against_site(register_map: RegisterMap, site: Site) -> None:
+    faults = list(_read_names(register_map, site))
+    if register_map.write is not None:
+        faults += _write_names(register_map.write, site)
+    for key, (low, high) in _ranges(site).items():
+        tag = register_map.tags.get(key)
+        if tag is not None and not tag.point.is_bit:
+            faults += _misfits(tag, low, high)
+    _refuse(faults)
+
+
+def _refuse(faults: list[Fault]) -> None:
+    if faults:
+        raise InputError(faults[0][0], "\n".join(f"{field} {complaint}" for field, complaint in faults))
+
+
+def _misuses(tag: Tag) -> Iterator[Fault]:
+    point = tag.point
+    if tag.is_written and point.table not in ("holding", "coil"):
+        yield f"{tag.name}.table", f"is {point.table}, which cannot be written. Use holding or coil."
+    if point.is_bit and not tag.is_flag and tag.key != HEARTBEAT:
+        yield tag.name, "is a number, but is mapped to a single bit. Give it a register and a type."
+    if tag.is_written and point.bit is not None and not tag.device.read_back:
+        mend = "Use a coil or a whole register."
+        yield f"{tag.name}.bit", f"needs the register's other bits, but read_back is false. {mend}"
+    is_quantity = not tag.is_flag and tag.key not in (HEARTBEAT, STATUS)
+    applies = {
+        "scale": is_quantity,
+        "offset": is_quantity,
+        "invert": tag.is_flag,
+        "true_when": tag.is_flag and not tag.is_written,
+        "missing": not tag.is_written,
+    }
+    for option, is_used in applies.items():
+        if option in point.model_fields_set and not is_used:
+            yield f"{tag.name}.{option}", "has no meaning for this point. Remove it."
+
+
+def _overlaps(tags: list[Tag]) -> Iterator[Fault]:
+    """Points that are only read may share an address."""
+    holders: dict[tuple, Tag] = {}
+    for tag in sorted(tags, key=lambda tag: tag.is_written):
+        cells = list(_cells(tag))
+        other = next((holders[cell] for cell in cells if cell in holders), None)
+        if other is not None and tag.is_written:
+            size = f", which takes {other.point.width} registers" if other.point.width > 1 else ""
+            mend = "Give each its own address."
+            yield f"{tag.name}.address", f"overlaps {other.name} at {other.place}{size}. {mend}"
+        holders |= dict.fromkeys(cells, tag)
+
+
+def _cells(tag: Tag) -> Iterable[tuple]:
+    point, device = tag.point, tag.device
+    swap = 8 if point.byte_order == "little" else 0
+    bits = range(16) if point.bit is None else [point.bit ^ swap]
+    addresses = range(point.address, point.address + point.width)
+    return product([(device.link, device.device_id, point.table)], addresses, bits)
+
+
+def _read_names(register_map: RegisterMap, site: Site) -> Iterator[Fault]:
+    for kind in (*STATE_LISTS, "series"):
+        known = site.series if kind == "series" else [unit.id for unit in getattr(site, kind)]
+        mapped = getattr(register_map.read, kind)
+        yield from _unknown(f"read.{kind}", mapped, known, kind)
+        if kind in ("storages", "generators", "series"):
+            absent = [name for name in known if name not in mapped]
+            yield from (
+                (f"read.{kind}.{name}", "is missing, but the site has it. Map it.") for name in absent
+            )
+
+
+def _write_names(writes: Writes, site: Site) -> Iterator[Fault]:
+    steered = [unit.id for unit in site.units if unit not in site.loads]
+    generators = [unit.id for unit in site.generators]
+    yield from _unknown("write.on", writes.on, generators, "generators")
+    yield from _unknown("write.power", writes.power, steered, "units with a setpoint")
+    yield from _unknown("write.shed", writes.shed, [load.id for load in site.loads], "loads")
+    unmapped = [f"on.{name}" for name in generators if name not in writes.on]
+    unmapped += [f"power.{name}" for name in steered if name not in writes.power]
+    for name in unmapped:
+        if name not in writes.omit:
+            mend = f'Map it or, if the plant does not take it, add "{name}" to write.omit.'
+            yield f"write.{name}", f"is missing. {mend}"
+    for name in writes.omit:
+        if name not in unmapped:
+            yield "write.omit", f"lists {name}, which is mapped or is no setpoint of the site. Remove it."
+
+
+def _unknown(path: str, mapped: Collection[str], known: list[str], kind: str) -> Iterator[Fault]:
+    mend = f"Use one of: {', '.join(known)}." if known else "It has none; remove the entry."
+    for name in mapped:
+        if name not in known:
+            yield f"{path}.{name}", f"is not among the site's {kind}. {mend}"
+
+
+def _ranges(site: Site) -> dict[Key, tuple[float, float]]:
+    """The values that each point must be able to hold."""
+    ranges: dict[Key, tuple[float, float]] = {}
+    for kind in STATE_LISTS:
+        for unit in getattr(site, kind):
+            ranges["read", kind, unit.id, "p_max"] = ranges["read", kind, unit.id, "power"] = 0, unit.p_max
+            ranges["write", "power", unit.id] = unit.p_min if kind == "storages" else 0, unit.p_max
+    for storage in site.storages:
+        ranges["read", "storages", storage.id, "p_min"] = storage.p_min, 0
+        for charge, full in (("energy", storage.capacity), ("soc", 1), ("soc_percent", 100)):
+            ranges["read", "storages", storage.id, charge] = 0, full
+    # A load has no rating, so what the site can supply stands in for it.
+    supply = sum(
+        unit.p_max for kind in ("generators", "storages", "renewables") for unit in getattr(site, kind)
+    )
+    return ranges | {("write", "shed", load.id): (0, supply) for load in site.loads}
+
+
+def _misfits(tag: Tag, low: float, high: float) -> Iterator[Fault]:
+    point = tag.point
+    try:
+        point.words(low), point.words(high)
+    except CodingError as error:
+        needed = f"It must take {low:g} to {high:g}."
+        yield tag.name, f"{error} {needed} Use a signed or wider type, or another scale."
+    if 0 < high - low < point.resolution / COARSEST_SHARE:
+        coarse = f"is {point.scale:g}, too coarse for values from {low:g} to {high:g}."
+        yield f"{tag.name}.scale", f"{coarse} Give the worth of one count, in the site's units."

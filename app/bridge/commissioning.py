@@ -1,0 +1,67 @@
+"""One cycle now, told line by line."""
+
+from collections.abc import Callable
+
+from app.bridge.checks import check_against_site
+from app.bridge.orders import UnfitDecisionError, order_of
+from app.bridge.plant import Plant, PlantError, Readings
+from app.bridge.register_map import RegisterMap, Tag
+from app.bridge.service_client import Question, ServiceClient
+from app.bridge.state import state_of
+from app.bridge.writer import Clock, Writer
+from app.documents import Decision
+from app.errors import RefusalError
+from solver_core.site.clock import local_label, step_holding
+from solver_core.site.site import Site
+
+Say = Callable[[str], object]
+
+
+def run_once(
+    register_map: RegisterMap, plant: Plant, service: ServiceClient, clock: Clock, write: bool, say: Say
+) -> None:
+    """Readings come first, so that wiring can be checked without a service. They are not stored."""
+    readings = plant.read(register_map.under("read"))
+    _tell_readings(register_map, readings, say)
+    site = service.site()
+    check_against_site(register_map, site)
+    try:
+        state, now = state_of(register_map, readings), clock()
+        decision = service.decide(Question.of(site, step_holding(site, now), now, state, dry_run=not write))
+        _tell_decision(site, decision, say)
+        order = order_of(register_map, decision)
+        beat = [Writer(register_map, plant, clock).enforce(order)] if write else []
+    except (PlantError, UnfitDecisionError) as error:
+        raise RefusalError(str(error)) from error
+    say("Wrote:" if write else "Would write, with --write:")
+    for tag, value in [*order.values, *beat]:
+        words = "" if tag.point.is_bit else " ".join(f"0x{word:04X}" for word in tag.point.words(value))
+        say(_line(register_map, tag, f"{_shown(value):<10} {words}"))
+    if readings.failures:
+        raise RefusalError(" ".join(dict.fromkeys(readings.failures.values())))
+
+
+def _tell_readings(register_map: RegisterMap, readings: Readings, say: Say) -> None:
+    say("Read:")
+    for tag in register_map.under("read"):
+        value = readings.values.get(tag.key)
+        say(_line(register_map, tag, "no reading" if value is None else _shown(value)))
+    for failure in dict.fromkeys(readings.failures.values()):
+        say(f"  ! {failure}")
+
+
+def _tell_decision(site: Site, decision: Decision, say: Say) -> None:
+    span = f"{local_label(site, decision.valid_from)} to {local_label(site, decision.valid_until)}"
+    say(f"{'Dry run' if decision.dry_run else 'Decision'} {decision.id}: {decision.status}, {span}")
+    for warning in decision.warnings:
+        say(f"  ! {warning.message}")
+
+
+def _line(register_map: RegisterMap, tag: Tag, text: str) -> str:
+    tags = register_map.under()
+    names, places = max(len(other.name) for other in tags), max(len(other.place) for other in tags)
+    return f"  {tag.name:<{names}}  {tag.place:<{places}}  {text}".rstrip()
+
+
+def _shown(value: float) -> str:
+    return str(value).lower() if isinstance(value, bool) else f"{value:g}"

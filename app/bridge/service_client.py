@@ -1,0 +1,133 @@
+"""The service, as the bridge sees it over HTTP."""
+
+import json
+import ssl
+import uuid
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+from email.utils import parsedate_to_datetime
+from typing import Any, Self, TypeVar
+
+import httpx
+from pydantic import ValidationError
+
+from app.bridge.register_map import RegisterMap
+from app.bridge.writer import Clock
+from app.documents import Decision, SiteVersion
+from app.errors import RefusalError
+from solver_core.errors import InputError
+from solver_core.site.clock import EARLY_POLL_SHARE, step_length
+from solver_core.site.site import Site
+
+KEY_VARIABLE = "ISLANDMPC_API_KEY"
+SHORT_WAIT_S, GRACE_S = 5.0, 15.0
+PASSING_STATUSES = (httpx.codes.REQUEST_TIMEOUT, httpx.codes.TOO_MANY_REQUESTS)
+
+Document = TypeVar("Document", SiteVersion, Decision)
+
+
+class ServiceError(RefusalError):
+    """The service refused, and would refuse the same request again."""
+
+
+class ServiceAwayError(ServiceError):
+    """The same request may succeed later."""
+
+
+class ClockError(ServiceError):
+    """Nobody can tell when a decision expires."""
+
+
+@dataclass(frozen=True)
+class Question:
+    """A poll, frozen, so that every try sends the same bytes under the same key."""
+
+    start: datetime
+    read_at: datetime
+    body: bytes
+    key: str
+    wait_s: float
+
+    @classmethod
+    def of(cls, site: Site, start: datetime, now: datetime, fields: dict[str, Any], dry_run: bool) -> Self:
+        """For the step from `start`. The time sent is the nearest to `now` that picks that step."""
+        latest = start + (0.99 - EARLY_POLL_SHARE) * step_length(site)
+        poll = {"time": min(max(now, start), latest).isoformat(), "dry_run": dry_run, **fields}
+        body = json.dumps(poll, allow_nan=False).encode()
+        return cls(start, now, body, f"bridge-{uuid.uuid4()}", site.control.time_budget_s + GRACE_S)
+
+
+class ServiceClient:
+    def __init__(self, register_map: RegisterMap, api_key: str | None, clock: Clock) -> None:
+        key = (api_key or "").strip()
+        if not (key.isascii() and key.isprintable()):
+            raise InputError(KEY_VARIABLE, f"{KEY_VARIABLE} holds characters that no key has. Copy it again.")
+        self._map, self._clock = register_map, clock
+        self._http = httpx.Client(
+            base_url=str(register_map.service),
+            headers={"Content-Type": "application/json"}
+            | ({"Authorization": f"Bearer {key}"} if key else {}),
+            timeout=SHORT_WAIT_S,
+            verify=ssl.create_default_context(),
+            trust_env=False,
+        )
+
+    def site(self) -> SiteVersion:
+        return _document(self._send("GET", ""), SiteVersion)
+
+    def decide(self, question: Question) -> Decision:
+        headers, timeout = (
+            {"Idempotency-Key": question.key},
+            httpx.Timeout(question.wait_s, connect=SHORT_WAIT_S),
+        )
+        answer = self._send("POST", "/decisions", content=question.body, headers=headers, timeout=timeout)
+        return _document(answer, Decision)
+
+    def store(self, history: dict[str, Any]) -> None:
+        self._send("POST", "/measurements", json=history)
+
+    def close(self) -> None:
+        self._http.close()
+
+    def _send(self, method: str, route: str, **options: Any) -> httpx.Response:
+        sent_at, path = self._clock(), f"/v1/sites/{self._map.site}{route}"
+        try:
+            answer = self._http.request(method, path, **options)
+        except httpx.RequestError as error:
+            place = self._http.base_url.netloc.decode()
+            cause = f"The service at {place} does not answer ({str(error) or type(error).__name__})."
+            raise ServiceAwayError(f"{cause} Check that it runs, and service in the map.") from error
+        self._compare_clocks(answer, sent_at)
+        if answer.is_success:
+            return answer
+        may_pass = answer.is_server_error or answer.status_code in PASSING_STATUSES
+        raise (ServiceAwayError if may_pass else ServiceError)(f"{method} {path} got {_refusal(answer)}")
+
+    def _compare_clocks(self, answer: httpx.Response, sent_at: datetime) -> None:
+        try:
+            theirs = parsedate_to_datetime(answer.headers.get("Date", "")).timestamp()
+        except ValueError:
+            return
+        apart_s = max(sent_at.timestamp() - theirs, theirs - self._clock().timestamp())
+        if apart_s > self._map.clock_tolerance_s:
+            raise ClockError(
+                f"This machine's clock and the service's differ by more than the clock_tolerance_s of "
+                f"{self._map.clock_tolerance_s:g} seconds. Set both by NTP."
+            )
+
+
+def _document(answer: httpx.Response, kind: type[Document]) -> Document:
+    try:
+        return kind.model_validate_json(answer.content, extra="ignore")
+    except ValidationError:
+        raise ServiceError("The answer is not islandmpc's. Check service in the map.") from None
+
+
+def _refusal(answer: httpx.Response) -> str:
+    detail = "Check service in the map."
+    with suppress(ValueError, KeyError, TypeError):
+        detail = answer.json()["detail"]
+    if answer.status_code == httpx.codes.UNAUTHORIZED:
+        detail = f"Set {KEY_VARIABLE} to a valid key of role gateway."
+    return f"{answer.status_code} {answer.reason_phrase}. {detail}"

@@ -1,0 +1,19 @@
+"""Logs a lasting fault when it begins, changes and ends, not in every cycle."""
+
+import structlog
+
+log = structlog.get_logger()
+
+
+class Troubles:
+    def __init__(self) -> None:
+        self._present: dict[str, str] = {}
+
+    def note(self, activity: str, fault: object = None) -> None:
+        """Without a fault, the activity went well."""
+        if not fault:
+            if self._present.pop(activity, None) is not None:
+                log.info(f"{activity}_recovered")
+        elif self._present.get(activity) != str(fault):
+            self._present[activity] = str(fault)
+            log.error(f"{activity}_failed", reason=str(fault))
