@@ -50,6 +50,11 @@ def breaches(plan: Plan) -> Breaches:
     return found
 
 
+def excess_over(plan: Plan, limit: Limit) -> Array:
+    """How far each node lies beyond a limit. Where there is room to spare it is negative, or zero."""
+    return _MEASURES[limit](plan)
+
+
 def typical_size(problem: Problem, limit: Limit) -> float:
     """What a limit's excess is relative to: a whole switch, or the problem's typical power."""
     return 1.0 if limit in _IN_SWITCH_STATES else problem.power_base
@@ -93,10 +98,9 @@ def _line(plan: Plan) -> Array:
 
 
 def _commitment(plan: Plan) -> Array:
-    problem, plant = plan.problem, plan.problem.plant
-    usable = plant.p_max[plant.columns.generators] > 0
+    problem = plan.problem
     fraction = np.abs(plan.commitment - plan.commitment.round()) * ~problem.relaxed[:, None]
-    disobeyed = _outside(plan.commitment, plant.must_run.astype(float), usable.astype(float))
+    disobeyed = _outside(plan.commitment, *problem.commitment_range)
     return np.maximum(disobeyed, fraction) * problem.decides[:, None]
 
 

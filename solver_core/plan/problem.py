@@ -48,6 +48,17 @@ class Problem:
         return self.decides & (self.tree.stage >= (self.control.relax_commitment_from_stage or np.inf))
 
     @cached_property
+    def commitment_range(self) -> tuple[Array, Array]:
+        """Nodes by generators: the least and most commitment that outages and orders leave."""
+        plant = self.plant
+        usable = plant.p_max[plant.columns.generators] > 0
+        least, most = (np.tile(side.astype(float), (len(self.tree), 1)) for side in (plant.must_run, usable))
+        if plant.first_switch is not None:
+            column, on = plant.first_switch
+            least[0, column] = most[0, column] = on
+        return least, most
+
+    @cached_property
     def power_base(self) -> float:
         """A typical power, to which tolerances are relative: the peak load, unless the units dwarf it."""
         largest = float(max(self.plant.p_max.max(), -self.plant.p_min.min()))

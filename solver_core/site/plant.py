@@ -39,6 +39,8 @@ class Plant:
     initial_power: Array
     """For each generator; NaN if it is on at an unknown power."""
     initial_energy: Array
+    first_switch: tuple[int, bool] | None = None
+    """A generator's column, and the command that it must get for the first step. For explanations."""
 
     @classmethod
     def of(cls, site: Site, state: PlantState) -> "Plant":

@@ -9,9 +9,10 @@ from solver_core.site.physics import ramp_limits
 def add_commitment(statement: Statement) -> None:
     """A generator is off, or between its limits."""
     generators, power = list(enumerate(statement.site.generators)), statement.variables["power"]
-    must_run = statement.plant.must_run.tolist()
-    bounds = {g: (float(must_run[g]), float(unit.p_max > 0)) for g, unit in generators}
-    statement.add_variables("on", {(node, g): bounds[g] for node in statement.decisions for g in bounds})
+    least, most = (side.tolist() for side in statement.problem.commitment_range)
+    statement.add_variables(
+        "on", {(n, g): (least[n][g], most[n][g]) for n in statement.decisions for g, _ in generators}
+    )
     floor, ceiling = {}, {}
     for g, unit in generators:
         for node in statement.steps:
