@@ -7,6 +7,7 @@ from pydantic import Field
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 MEBIBYTE = 2**20
+MOST_DAYS_KEPT = 36_500
 
 
 def usable_cores() -> int:
@@ -23,4 +24,5 @@ class Settings(BaseSettings):
     max_json_bytes: int = Field(default=32 * MEBIBYTE, ge=1024)
     max_csv_bytes: int = Field(default=128 * MEBIBYTE, ge=1024)
     spool_dir: Path | None = None
+    keep_plans_days: int | None = Field(default=None, ge=1, le=MOST_DAYS_KEPT)
     log_level: str = Field(default="info", pattern="(?i)^(debug|info|warning|error)$")

@@ -5,14 +5,36 @@ from importlib.metadata import version
 
 from fastapi import Depends, FastAPI, Request
 
-from app.api import decision_list, decisions, forecasts, health, measurements, sites
+from app.api import (
+    decision_list,
+    decisions,
+    explanations,
+    first_visit,
+    forecasts,
+    health,
+    measurements,
+    overview,
+    sites,
+    timeline,
+)
 from app.api.front_door import FrontDoor
 from app.api.openapi import openapi_schema
+from app.api.pages import serve_pages
 from app.api.problems import answer_errors_as_problems, problems
 from app.service import Service
 from solver_core.errors import InputError
 
-RESOURCES = (sites, decisions, decision_list, measurements, forecasts)
+RESOURCES = (
+    sites,
+    decisions,
+    decision_list,
+    measurements,
+    forecasts,
+    explanations,
+    timeline,
+    overview,
+    first_visit,
+)
 DESCRIPTION = (
     "Risk-averse operation control for islanded microgrids. Put a site, then poll it at each step. "
     "Power is in the site's `power_unit`, and energy in that unit times an hour."
@@ -25,6 +47,7 @@ def create_app(service: Service) -> FastAPI:
         version=version("islandmpc"),
         description=DESCRIPTION,
         lifespan=lambda _: service.running(),
+        docs_url=None,
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
@@ -38,6 +61,7 @@ def create_app(service: Service) -> FastAPI:
             responses=problems(401, 403, 404, 422, 503),
         )
     app.include_router(health.router)
+    serve_pages(app)
     app.openapi = cache(partial(openapi_schema, app))  # type: ignore[method-assign]
     app.openapi()  # now, rather than in the middle of a poll
     return app

@@ -1,0 +1,105 @@
+"""What a decision cost, which limits it reached, and why each generator is on or off."""
+
+import asyncio
+from functools import partial
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+
+from app.access import Action
+from app.api.decisions import ANALYSIS_SHARE_OF_QUEUE, DecisionId, find_run
+from app.api.dependencies import TheCaller, TheService
+from app.api.problems import problems
+from app.errors import ConflictError
+from app.service import Service
+from app.storage import sites
+from app.storage.runs import Run, unpack
+from app.worker.jobs import ExplainJob, Lane, TimeLimit
+from solver_core.decision.outcome import PlanDocument
+from solver_core.errors import InputError
+from solver_core.explanation.breakdown import break_down
+from solver_core.explanation.documents import Breakdown, Explanation
+from solver_core.explanation.obligations import obligation, why, why_in_fallback
+from solver_core.explanation.past import PastDecision, rebuilt_plan
+from solver_core.limits import MAX_TIME_BUDGET_S
+from solver_core.site.site import Site
+
+router = APIRouter(prefix="/v1/decisions/{id}", tags=["explanations"], responses=problems(409))
+
+SHORTEST_WAIT_S = 30.0
+
+
+@router.get("/breakdown")
+async def break_decision_down(decision_id: DecisionId, service: TheService, caller: TheCaller) -> Breakdown:
+    """The stored plan's cost by kind, and the limits that bind in it. Nothing is solved."""
+    run, _ = await find_run(service, caller, Action.READ, decision_id)
+    past = await _past(service, run)
+
+    def broken_down() -> Breakdown:
+        return break_down(rebuilt_plan(past, PlanDocument.model_validate_json(_plan_json(run))), past.start)
+
+    with service.place_in_queue(ANALYSIS_SHARE_OF_QUEUE):
+        return await asyncio.to_thread(broken_down)
+
+
+@router.post("/explanation")
+async def explain_decision(
+    decision_id: DecisionId,
+    service: TheService,
+    caller: TheCaller,
+    generator: Annotated[str | None, Query(max_length=100, description="One `id`; all by default.")] = None,
+) -> Explanation:
+    """A sentence for each generator, from solving again with its first switch reversed. Nothing is stored."""
+    run, _ = await find_run(service, caller, Action.ANALYSE, decision_id)
+    past = await _past(service, run)
+    columns = _columns(past.site, generator)
+    if run.decision.status == "fallback":
+        from_last_plan = any(warning.code == "fallback_last_plan" for warning in run.decision.warnings)
+        return Explanation(generators=[why_in_fallback(past, column, from_last_plan) for column in columns])
+    found = await asyncio.to_thread(lambda: {column: obligation(past, column) for column in columns})
+    if to_solve := [column for column in columns if found[column] is None]:
+        with service.place_in_queue(ANALYSIS_SHARE_OF_QUEUE):
+            found |= zip(to_solve, (await _solved(service, run, past, to_solve)).generators, strict=False)
+    unfinished = "; the search for a plan to compare with broke off before it was done"
+    return Explanation(generators=[found[c] or why(past, c, "undetermined", unfinished) for c in columns])
+
+
+async def _solved(service: Service, run: Run, past: PastDecision, columns: list[int]) -> Explanation:
+    """It lacks the last generators if the worker was lost on the way."""
+    job = await asyncio.to_thread(
+        lambda: ExplainJob(past=past, plan=_plan_json(run), columns=columns).model_dump_json()
+    )
+    seconds = min(max(len(columns) * past.control.time_budget_s, SHORTEST_WAIT_S), MAX_TIME_BUDGET_S)
+    return (await service.workers.run(job, Lane.ANALYSIS, TimeLimit.after(seconds))).required(Explanation)
+
+
+async def _past(service: Service, run: Run) -> PastDecision:
+    decision = run.decision
+    stored = await service.database.run(
+        partial(sites.get, site_id=decision.site, version=decision.site_version)
+    )
+    return PastDecision(
+        site=stored.site,
+        control=decision.control,
+        state=decision.state,
+        start=decision.valid_from,
+        setpoints=decision.setpoints,
+    )
+
+
+def _plan_json(run: Run) -> str:
+    if run.plan is not None:
+        return unpack(run.plan).decode()
+    if run.decision.status == "fallback":
+        raise ConflictError("This decision is a fallback, so it has no plan. Replay it to get one.")
+    raise ConflictError("This decision's plan has been thinned. Pick a later decision.")
+
+
+def _columns(site: Site, name: str | None) -> list[int]:
+    known = [generator.id for generator in site.generators]
+    if name is None:
+        return list(range(len(known)))
+    if name not in known:
+        mend = f"Use one of: {', '.join(known)}." if known else "It has none; leave it out."
+        raise InputError("generator", f"generator is {name}, which this site does not have. {mend}")
+    return [known.index(name)]

@@ -1,0 +1,42 @@
+"""The console and the schema's browser: static files that may load nothing from elsewhere."""
+
+import mimetypes
+from pathlib import Path
+from typing import Any
+
+from fastapi import FastAPI, Response
+from fastapi.responses import FileResponse
+from fastapi.staticfiles import StaticFiles
+
+FOLDER = Path(__file__).parents[1] / "console"
+HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; connect-src 'self'; "
+        "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+    ),
+    "Referrer-Policy": "no-referrer",
+    # Revalidated on each use, so that an upgrade never leaves a browser with half-old modules.
+    "Cache-Control": "no-cache",
+}
+
+
+class _ConsoleFiles(StaticFiles):
+    def file_response(self, *arguments: Any, **options: Any) -> Response:
+        response = super().file_response(*arguments, **options)
+        response.headers.update(HEADERS)
+        return response
+
+
+def serve_pages(app: FastAPI) -> None:
+    """They need no key: they hold no data, and ask the API for all that they show."""
+    # Some Windows registries call it text/plain, which browsers refuse to run.
+    mimetypes.add_type("text/javascript", ".js")
+    app.mount("/console", _ConsoleFiles(directory=FOLDER))
+
+    @app.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
+    async def console() -> Response:
+        return FileResponse(FOLDER / "index.html", headers=HEADERS)
+
+    @app.api_route("/docs", methods=["GET", "HEAD"], include_in_schema=False)
+    async def schema_browser() -> Response:
+        return FileResponse(FOLDER / "docs.html", headers=HEADERS)

@@ -1,0 +1,152 @@
+"""A site over time: what was decided, what was forecast, and what was then measured."""
+
+from datetime import UTC, datetime, timedelta
+from functools import partial
+from math import isnan
+from typing import Annotated
+
+import numpy as np
+from fastapi import APIRouter, Query
+from sqlalchemy import Connection
+
+from app import measurements
+from app.access import Action
+from app.api.dependencies import Since, SiteId, TheCaller, TheService, Until
+from app.api.overview import Charge, charges
+from app.documents import Decision, SiteVersion
+from app.storage import samples, sites
+from app.storage.run_queries import Selection
+from app.storage.timeline import FirstStep, last_of_each_step, last_step
+from solver_core.decision.outcome import Status
+from solver_core.errors import InputError
+from solver_core.history.cleaning import screen
+from solver_core.history.ranges import to_power
+from solver_core.schema import Schema
+from solver_core.site.clock import in_utc, step_holding, step_length
+from solver_core.site.site import Site
+
+router = APIRouter(prefix="/v1/sites/{site}", tags=["decisions"])
+
+MOST_STEPS = 5000
+Days = Annotated[float, Query(gt=0, le=3660, description="The length, unless both ends are given.")]
+
+
+class TimelineStep(Schema):
+    """The last live decision for one step."""
+
+    id: str
+    valid_from: datetime
+    valid_until: datetime
+    status: Status
+    power: dict[str, float]
+    """Expected power by unit and load. A fallback has only its setpoints, without the renewables' caps."""
+    shed: float
+    """The sum of `shed_now`."""
+    on: dict[str, bool]
+    """Each generator's command."""
+    was_on: dict[str, bool]
+    """Each generator as it was measured."""
+    charge: list[Charge]
+    forecast: FirstStep
+    """What was forecast for this step as it began, by unit: `mean`, `p05`, `p25`, `p50`, `p75`, `p95`."""
+
+
+class MeasuredPower(Schema):
+    time: list[datetime]
+    units: dict[str, list[float | None]]
+    """Load and renewable power by unit id, after `scale` and any wind curve. Impossible readings are null."""
+
+
+class Timeline(Schema):
+    start: datetime
+    end: datetime
+    history_until: datetime | None
+    """The site's last sample, whatever the range."""
+    versions: list[SiteVersion]
+    """The current one, then the others under which these decisions were made."""
+    steps: list[TimelineStep]
+    measured: MeasuredPower
+
+
+@router.get("/timeline")
+async def site_timeline(
+    site: SiteId,
+    service: TheService,
+    caller: TheCaller,
+    since: Since = None,
+    until: Until = None,
+    days: Days = 1.0,
+) -> Timeline:
+    """Up to 5,000 steps for a chart. By default they end with the last decided step, or with the history."""
+    caller.require(Action.READ, site)
+    return await service.database.run(
+        partial(_read, site_id=site, since=since, until=until, length=timedelta(days=days))
+    )
+
+
+def _read(
+    connection: Connection, site_id: str, since: datetime | None, until: datetime | None, length: timedelta
+) -> Timeline:
+    current, history = sites.get(connection, site_id), samples.span(connection, site_id)
+    site, history_until = current.site, history and history[1]
+    if since is None and until is None:
+        last = last_step(connection, site_id) or history_until or datetime.now(UTC)
+        until = step_holding(site, last) + step_length(site)
+    start, end = _range(site, since, until, length)
+    decided = last_of_each_step(connection, Selection(site_id, start, end))
+    numbers = sorted({decision.site_version for decision, _ in decided} - {current.version}, reverse=True)
+    versions = {current.version: current} | {n: sites.get(connection, site_id, n) for n in numbers}
+    return Timeline(
+        start=start,
+        end=end,
+        history_until=history_until,
+        versions=[stored.document() for stored in versions.values()],
+        steps=[
+            _step(versions[decision.site_version].site, decision, forecast, site.power_unit)
+            for decision, forecast in decided
+        ],
+        measured=_in_power(site, measurements.on_steps(connection, site_id, start, end)),
+    )
+
+
+def _range(
+    site: Site, since: datetime | None, until: datetime | None, length: timedelta
+) -> tuple[datetime, datetime]:
+    start, end = (time and in_utc(site, time) for time in (since, until))
+    start = start or (end or datetime.now(UTC)) - length
+    end = end or start + length
+    if end < start:
+        raise InputError("to", "to lies before from. Swap them.")
+    if (steps := (end - start) // step_length(site)) > MOST_STEPS:
+        raise InputError(
+            "from",
+            f"The range spans {steps:,} steps, above the limit of {MOST_STEPS:,}. Ask for a shorter one.",
+        )
+    return start, end
+
+
+def _step(site: Site, decision: Decision, forecast: FirstStep, power_unit: str) -> TimelineStep:
+    held = (*site.generators, *site.storages, *site.dump_loads)
+    power = decision.expected_power or {unit.id: decision.setpoints[unit.id].power for unit in held}
+    # Figures in a unit that the site has since given up cannot share an axis with the rest.
+    fits = site.power_unit == power_unit
+    return TimelineStep(
+        id=decision.id,
+        valid_from=decision.valid_from,
+        valid_until=decision.valid_until,
+        status=decision.status,
+        power=power if fits else {},
+        shed=sum(decision.shed_now.values()) * fits,
+        on={unit.id: bool(decision.setpoints[unit.id].on) for unit in site.generators},
+        was_on={unit.id: bool(decision.state.generators[unit.id].on) for unit in site.generators},
+        charge=charges(site, decision) if fits else [],
+        forecast=forecast if fits else {},
+    )
+
+
+def _in_power(site: Site, raw: measurements.Measurements) -> MeasuredPower:
+    units = {}
+    for unit in site.measured_units:
+        readings, _ = screen(site, unit, np.array(raw.values[unit.series], dtype=float))
+        units[unit.id] = [None if isnan(power) else power for power in to_power(unit, readings).tolist()]
+    return MeasuredPower(time=raw.time, units=units)

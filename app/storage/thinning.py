@@ -1,0 +1,84 @@
+"""Drops the bulky details of old runs, in batches so small that no poll waits for one."""
+
+import asyncio
+import time
+from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
+from functools import partial
+from itertools import product
+from typing import get_args
+
+import structlog
+from sqlalchemy import Connection, or_, select, tuple_, update
+
+from app.documents import Kind
+from app.storage import sites
+from app.storage.database import Database
+from app.storage.tables import decision_details, decisions
+
+THINNED = ("plan", "request", "failure")
+BATCH = 25
+# SQLite has one writer, and one that waits looks again only now and then.
+PAUSE_S = 0.05
+CHORE_EVERY_S = 3600.0
+
+log = structlog.get_logger()
+
+
+class Thinner:
+    """It goes through each site's runs in the order of their making, and remembers how far it has come."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._reached: dict[tuple[str, str], tuple[datetime, str]] = {}
+        self._next_chore = 0.0
+
+    def batches(self, made_before: datetime) -> Iterator[int]:
+        """Thins a batch at each turn, and gives the number of runs that lost something."""
+        for shelf in product(self._database.transact(sites.current_versions), get_args(Kind)):
+            while batch := self._database.transact(partial(self._next_batch, shelf, made_before)):
+                bulky = [decision_id for _, decision_id, is_bulky in batch if is_bulky]
+                if bulky:
+                    self._database.transact(partial(_thin, ids=bulky))
+                self._reached[shelf] = batch[-1][:2]
+                yield len(bulky)
+
+    def thin(self, made_before: datetime) -> int:
+        total = 0
+        for count in self.batches(made_before):
+            total += count
+            time.sleep(PAUSE_S if count else 0)
+        return total
+
+    async def chore(self, keep_days: int) -> None:
+        if time.monotonic() < self._next_chore:
+            return
+        batches, total = self.batches(days_ago(keep_days)), 0
+        while (count := await asyncio.to_thread(next, batches, None)) is not None:
+            total += count
+            await asyncio.sleep(PAUSE_S)
+        self._next_chore = time.monotonic() + CHORE_EVERY_S
+        if total:
+            log.info("plans_thinned", runs=total, older_than_days=keep_days)
+
+    def _next_batch(
+        self, shelf: tuple[str, str], made_before: datetime, connection: Connection
+    ) -> list[tuple[datetime, str, bool]]:
+        order = decisions.c.made_at, decisions.c.id
+        is_bulky = or_(*(decision_details.c[name].is_not(None) for name in THINNED))
+        query = select(*order, is_bulky).join(decision_details)
+        query = query.where(decisions.c.site_id == shelf[0], decisions.c.kind == shelf[1])
+        query = query.where(decisions.c.made_at < made_before)
+        if reached := self._reached.get(shelf):
+            query = query.where(decisions.c.made_at >= reached[0], tuple_(*order) > reached)
+        return [(row[0], row[1], row[2]) for row in connection.execute(query.order_by(*order).limit(BATCH))]
+
+
+def days_ago(days: int) -> datetime:
+    return datetime.now(UTC) - timedelta(days=days)
+
+
+def _thin(connection: Connection, ids: list[str]) -> None:
+    connection.execute(
+        update(decision_details).where(decision_details.c.id.in_(ids)).values(dict.fromkeys(THINNED))
+    )

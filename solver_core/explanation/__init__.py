@@ -1,0 +1,1 @@
+"""What a past decision cost, what held it back, and why each generator is on or off."""

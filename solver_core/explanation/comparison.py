@@ -1,0 +1,133 @@
+"""Sets the plan with a reversed switch against the decision's, and says only what that shows."""
+
+import numpy as np
+
+from solver_core.arrays import Array
+from solver_core.explanation.breakdown import cost_split
+from solver_core.explanation.documents import Alternative, LostLoad, Reason, Why
+from solver_core.explanation.obligations import why
+from solver_core.explanation.past import PastDecision
+from solver_core.explanation.wording import COST_LABELS, figure, on_or_off, percent
+from solver_core.optimisation.solution import FINEST_GAP, Solution
+from solver_core.plan.check import TOLERANCE, Limit, breaches, typical_size
+from solver_core.plan.plan import Plan
+from solver_core.site.clock import local_label, step_length
+
+# In the order in which the optimiser avoids them.
+HARMS: dict[Limit, tuple[Reason, str]] = {
+    Limit.SHED: ("load_lost", "load would be lost"),
+    Limit.SURPLUS: ("surplus", "generated power would have nowhere to go"),
+    Limit.MINIMUM_TIME: ("minimum_time", "a generator's minimum time would have to be cut short"),
+    Limit.RESERVE: ("reserve", "the spinning reserve would fall short"),
+}
+# Harm is minimised to a gap of its own, and counts even in an all but impossible scenario.
+SAME_HARM = 1e-3
+LEAST_WEIGHT = 1e-3
+
+
+def compare(past: PastDecision, column: int, plan: Plan, other: Solution) -> Why:
+    alternative = _alternative(past, column, plan, other)
+    reversed_ = f"with it {on_or_off(not past.setpoints[past.site.generators[column].id].on)}"
+    if alternative.also_switched:
+        others = " and ".join(f"{name} {on_or_off(on)}" for name, on in alternative.also_switched.items())
+        reversed_ += f" (and {others} instead)"
+    limit, added = _first_differing_harm(plan, other)
+    if limit is None:
+        reason, because = _by_risk(alternative, plan, reversed_)
+    elif added is None:
+        reason = "less_harm"
+        because = f", although {reversed_} a plan was found that does better on {limit.value}"
+    else:
+        reason, harm = HARMS[limit]
+        if limit is Limit.SHED:
+            lost = _lost_load(past, other.plan, added)
+            alternative, harm = alternative.model_copy(update={"lost_load": lost}), _in_words(past, lost)
+        already = " further" if limit in breaches(plan) and limit is Limit.RESERVE else ""
+        doubt = "" if other.unavoidable else ", in the best plan found in the time allowed"
+        scenario = _scenario(past, alternative.lost_load) if alternative.lost_load else ""
+        because = f" because {reversed_}, {harm}{already} {_when(past, plan, added)}{scenario}{doubt}"
+    return why(past, column, reason, because).model_copy(update={"alternative": alternative})
+
+
+def _alternative(past: PastDecision, column: int, plan: Plan, other: Solution) -> Alternative:
+    parts = zip(cost_split(plan), cost_split(other.plan), strict=True)
+    switched = np.flatnonzero(plan.commitment[0] != other.plan.commitment[0]).tolist()
+    return Alternative(
+        status=other.status,
+        objective=other.objective,
+        bound=other.bound,
+        added_risk=other.objective - plan.objective,
+        least_added_risk=other.bound - plan.objective,
+        added_by_part={old.part: new.risk_weighted - old.risk_weighted for old, new in parts},
+        also_switched={
+            past.site.generators[g].id: bool(other.plan.commitment[0, g]) for g in switched if g != column
+        },
+    )
+
+
+def _by_risk(alternative: Alternative, plan: Plan, reversed_: str) -> tuple[Reason, str]:
+    both = f"from {figure(plan.objective, 5)} to {figure(alternative.objective, 5)}"
+    if alternative.least_added_risk <= FINEST_GAP * max(plan.objective, plan.problem.cost_base):
+        return "no_measurable_difference", (
+            f", but it makes no measurable difference: {reversed_}, the risk-weighted cost would go {both}, "
+            "which is within the gaps of the two solves"
+        )
+    part = max(alternative.added_by_part, key=alternative.added_by_part.__getitem__)
+    share = f" ({percent(alternative.added_risk / plan.objective)})" if plan.objective > 0 else ""
+    rise = f"by {figure(alternative.added_risk)}{share}, {both}"
+    if alternative.status == "feasible":
+        rise = f"by {figure(alternative.least_added_risk)} or more ({both} in the best plan found in time)"
+    return "added_risk", (
+        f" because {reversed_}, the risk-weighted cost would rise {rise}, "
+        f"most of all for {COST_LABELS.get(part, part)}"
+    )
+
+
+def _first_differing_harm(plan: Plan, other: Solution) -> tuple[Limit | None, Array | None]:
+    """The gravest kind in which the plans differ; and what the other adds by node, unless it does less."""
+    problem, own = plan.problem, breaches(plan)
+    weights, nothing = np.maximum(problem.tree.probability, LEAST_WEIGHT), np.zeros((len(problem.tree), 1))
+    for limit in HARMS:
+        before, after = (found.get(limit, nothing).sum(axis=1) for found in (own, other.breaches))
+        noise = TOLERANCE * typical_size(problem, limit)
+        change = np.where(np.abs(after - before) > noise, after - before, 0.0)
+        if abs(weights @ change) > SAME_HARM * (weights @ before):
+            return limit, np.maximum(change, 0.0) if weights @ change > 0 else None
+    return None, None
+
+
+def _earliest(plan: Plan, added: Array) -> list[int]:
+    """The nodes of the first step with more harm, likeliest first."""
+    tree = plan.problem.tree
+    nodes = np.flatnonzero((added > 0) & (tree.stage == tree.stage[added > 0].min()))
+    return nodes[np.argsort(-tree.probability[nodes], kind="stable")].tolist()
+
+
+def _lost_load(past: PastDecision, other: Plan, added: Array) -> LostLoad:
+    tree, nodes = other.problem.tree, _earliest(other, added)
+    shed = zip(past.site.loads, other.shed[nodes[0]].tolist(), strict=True)
+    return LostLoad(
+        node=nodes[0],
+        time=past.start + (int(tree.stage[nodes[0]]) - 1) * step_length(past.site),
+        probability=min(1.0, float(tree.probability[nodes].sum())),
+        shed={load.id: power for load, power in shed if power > 0},
+        values=dict(zip(tree.unit_ids, tree.values[nodes[0]].tolist(), strict=True)),
+    )
+
+
+def _in_words(past: PastDecision, lost: LostLoad) -> str:
+    return f"{figure(sum(lost.shed.values()))} {past.site.power_unit} of load would be lost"
+
+
+def _scenario(past: PastDecision, lost: LostLoad) -> str:
+    def total(units: list) -> str:
+        return f"{figure(sum(lost.values[unit.id] for unit in units))} {past.site.power_unit}"
+
+    weather = f" and renewables offer {total(past.site.renewables)}" if past.site.renewables else ""
+    return f", in a scenario where the load is {total(past.site.loads)}{weather}"
+
+
+def _when(past: PastDecision, plan: Plan, added: Array) -> str:
+    tree, nodes = plan.problem.tree, _earliest(plan, added)
+    time = past.start + (int(tree.stage[nodes[0]]) - 1) * step_length(past.site)
+    return f"at {local_label(past.site, time)} (probability {percent(tree.probability[nodes].sum())})"

@@ -1,0 +1,28 @@
+"""Figures and names as operators read them."""
+
+import numpy as np
+
+COST_LABELS = {
+    "fuel": "fuel and running time",
+    "switching": "starts and stops",
+    "renewables": "unused renewable power",
+    "dump_loads": "dump loads",
+    "wear": "storage wear",
+    "band": "storage outside its band",
+    "terminal": "storage left to refill",
+}
+
+
+def figure(value: float, digits: int = 3) -> str:
+    """To so many significant digits, or to the whole number, and never with an exponent."""
+    if abs(value) >= 10**digits:
+        return f"{value:,.0f}"
+    return np.format_float_positional(value + 0.0, digits, fractional=False, trim="-")
+
+
+def percent(share: float) -> str:
+    return f"{figure(100 * share)} %"
+
+
+def on_or_off(on: bool) -> str:
+    return "on" if on else "off"
