@@ -100,4 +100,5 @@ def _reduced(site: Site, control: Control, paths: Paths, keep_values: bool) -> S
     if not control.extreme_scenarios:
         return tree
     is_load = np.array([isinstance(unit, Load) for unit in site.measured_units])
-    return with_extremes(tree, extreme_paths(paths.power, paths.first_step_range, is_load), control)
+    first_steps = np.vstack([paths.first_step_range, tree.values[tree.stages[1]]])
+    return with_extremes(tree, extreme_paths(paths.power, first_steps, is_load), control)

@@ -22,8 +22,10 @@ from solver_core.site.control import Control
 from solver_core.site.site import Site
 from solver_core.tree.documents import GivenForecast
 
-# The first step's range reaches this normal score, whatever the number of samples.
-STRESS_SCORES = np.linspace(-3.3, 3.3, 45)
+# The first step's range reaches this normal score, 1 in 400, whatever the number of samples.
+STRESS_SCORES = np.linspace(-2.8, 2.8, 29)
+# A cut-out takes all of a turbine's power at once, so it is guarded against from further off.
+CUT_OUT_SCORE = 3.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,8 +145,9 @@ def _unit_paths(
 
 def _stressed(unit: Measured, model: Model) -> Array:
     """The first step's power all the way between its tails, for a wind curve falls again at cut-out."""
-    latent = model.process.mean + model.process.first_errors(STRESS_SCORES)[:, None]
-    return to_power(unit, model.reading(latent))[:, 0]
+    errors = model.process.first_errors(np.append(STRESS_SCORES, CUT_OUT_SCORE))
+    power = to_power(unit, model.reading(model.process.mean + errors[:, None]))[:, 0]
+    return np.minimum(power, power[:-1].max())
 
 
 def _default_spread(unit: Measured) -> Notice:

@@ -10,15 +10,15 @@ TAIL = 0.005
 HIGHEST_PROBABILITY = 0.05
 
 
-def extreme_paths(paths: Array, first_step_range: Array, is_load: Mask) -> tuple[Array, Array]:
+def extreme_paths(paths: Array, first_steps: Array, is_load: Mask) -> tuple[Array, Array]:
     """Low renewables with high load, and the reverse, each as steps by units.
 
-    Later steps take the paths' 0.5 % and 99.5 % quantiles. The first, whose setpoints the plant will get,
-    spans all paths and `first_step_range`: rows of further powers, by units.
+    Each step takes the paths' 0.5 % and 99.5 % quantiles. The first, whose setpoints the plant will get,
+    also spans `first_steps`: rows of further powers, by units.
     """
     low = np.quantile(paths, TAIL, axis=0, method="lower")
     high = np.quantile(paths, 1 - TAIL, axis=0, method="higher")
-    first = np.vstack([paths[:, 0], first_step_range])
+    first = np.vstack([low[0], high[0], first_steps])
     low[0], high[0] = first.min(axis=0), first.max(axis=0)
     return np.where(is_load, high, low), np.where(is_load, low, high)
 
