@@ -69,7 +69,7 @@ def _plan_warnings(solution: Solution, start: datetime) -> Iterator[tuple[str, s
     if solution.gap > target_gap(problem):
         yield (
             "gap_not_closed",
-            f"The search stopped with this plan at most {100 * solution.gap:.3g} % above the best.",
+            f"The search stopped early. The best plan's risk may be up to {100 * solution.gap:.3g} % lower.",
         )
 
 

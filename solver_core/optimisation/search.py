@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver_core.arrays import Array
+from solver_core.arrays import Array, Indices
 from solver_core.deadline import Deadline, OutOfTimeError
 from solver_core.optimisation import objectives
 from solver_core.optimisation.dive import dive
 from solver_core.optimisation.highs import Point
 from solver_core.optimisation.model.statement import InfeasibleError
 from solver_core.optimisation.solution import NEGLIGIBLE_COST, relative_gap, target_gap
+from solver_core.optimisation.switches import SETTLED
 from solver_core.optimisation.tangents import add_tangents
 from solver_core.optimisation.workspace import Workspace
 from solver_core.plan.plan import Plan
@@ -22,6 +23,10 @@ from solver_core.plan.plan import Plan
 TIE_WEIGHT = 1e-3
 MOST_REFINEMENTS = 30
 MOST_MILP_ROUNDS = 12
+# With this few switches, ties are broken by a short MILP. With more, only needless generators are sought.
+FEW_SWITCHES = 48
+TIE_NODES = 100
+MOST_TRIAL_STOPS = 8
 
 
 class Incumbent(NamedTuple):
@@ -108,16 +113,45 @@ class RiskSearch:
             self.offer(self._dived(self._blend, patience=10 * self.gap))
 
     def break_ties(self) -> None:
-        """With the commitments fixed, lower the expected cost as far as the risk allows."""
+        """Lower the expected cost as far as the best plan's risk allows."""
         assert self.best is not None
-        column, held = np.flatnonzero(self._risk), self.best
-        whole = self.workspace.whole
-        self.workspace.hold(
-            held.values, whole[np.abs(held.values[whole] - held.values[whole].round()) < 1e-6]
-        )
-        ceiling = held.plan.objective / self.problem.cost_base * (1 + 1e-9) + 1e-9
-        self.program.set_bounds(column, np.array([-np.inf]), np.array([ceiling]))
+        ceiling = self.best.plan.objective / self.problem.cost_base * (1 + 1e-9) + 1e-9
+        self.program.set_bounds(np.flatnonzero(self._risk), np.array([-np.inf]), np.array([ceiling]))
+        self._tidy(self.best.values)
+        if len(self.workspace.whole) <= FEW_SWITCHES:
+            result = self.workspace.solve_milp(self.best.values, self.gap / 2, self.deadline, TIE_NODES)
+            if result.point is not None:
+                self._tidy(result.point.values)
+        else:
+            self._stop_needless_generators()
+
+    def _tidy(self, values: Array) -> bool:
+        """Offer the point of least expected cost with these settled switches. False if it is not taken."""
+        before = self.best
+        self.workspace.hold_settled(values)
         self.offer(self._dived(self._expected / TIE_WEIGHT, patience=np.inf), tidier=True)
+        return self.best is not before
+
+    def _stop_needless_generators(self) -> None:
+        """Try without the commitments that the relaxation has no use for: all at once, else one by one."""
+        assert self.best is not None
+        commitments = self.workspace.switches.commitments
+        running = commitments[self.best.values[commitments] > 0.5]
+        if not len(running):
+            return
+        self.workspace.hold_settled(self.best.values)
+        self.workspace.release(running)
+        relaxed = self.program.solve(self.deadline)
+        needless = running[relaxed.values[running] < SETTLED] if relaxed else running[:0]
+        if len(needless) and not self._tidy_without(needless) and len(needless) > 1:
+            for column in needless[:MOST_TRIAL_STOPS]:
+                self._tidy_without(np.array([column]))
+
+    def _tidy_without(self, commitments: Indices) -> bool:
+        assert self.best is not None
+        values = self.best.values.copy()
+        values[commitments] = 0.0
+        return self._tidy(values)
 
     def offer(self, values: Array | None, tidier: bool = False) -> None:
         """Keep this point if its plan passes the check and is the best so far."""

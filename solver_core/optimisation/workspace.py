@@ -41,6 +41,10 @@ class Workspace:
         self.release()
         self.program.fix(columns, values[columns].round())
 
+    def hold_settled(self, values: Array) -> None:
+        """Fix the switches that a MILP keeps whole, where `values` has them so."""
+        self.hold(values, self.whole[np.abs(values[self.whole] - values[self.whole].round()) < 1e-6])
+
     def solve_milp(
         self, start: Array | None, gap: float, deadline: Deadline, max_nodes: int | None = None
     ) -> MilpResult:

@@ -92,8 +92,8 @@ def compile_model(problem: Problem, elastic: bool, deadline: Deadline) -> Matric
         statement = Statement(problem, elastic)
         for add_family in FAMILIES:
             add_family(statement)
-            # Compiling cannot be interrupted, and takes about as long as stating.
-            deadline.check(needed=time.monotonic() - started)
+            # Compiling and loading cannot be interrupted, and take about twice as long as stating.
+            deadline.check(needed=2 * (time.monotonic() - started))
         statement.model.objective = Objective(expr=statement.variables["risk"][0, 0])
         return _compiled(statement)
 

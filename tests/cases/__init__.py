@@ -1,0 +1,1 @@
+"""Reference cases, random ones, and the means to judge answers to them."""

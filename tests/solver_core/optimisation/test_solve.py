@@ -1,0 +1,108 @@
+"""What is answered when the solver stalls, fails or returns a plan that it should not."""
+
+from dataclasses import replace
+
+import pytest
+
+from solver_core.deadline import Deadline, OutOfTimeError
+from solver_core.optimisation import solve as module
+from solver_core.optimisation.highs import Program, SolverError
+from solver_core.optimisation.least_harm import limit_harm
+from solver_core.optimisation.solve import NoPlanError, solve
+from solver_core.optimisation.workspace import Workspace
+from solver_core.plan.check import Limit
+from tests.builders import battery, chain, diesel, fan, poll_of, problem_of, site_of, wind
+
+SITE = site_of(
+    generators=[diesel(cost_per_hour=30)], storages=[battery()], renewables=[wind(shortfall_cost=0.001)]
+)
+FOREVER = Deadline.after(1e9)
+
+
+def problem_with(town):
+    return problem_of(SITE, poll_of(SITE, chain(town=town, wind=[10] * len(town))))
+
+
+def fail(monkeypatch, method, error):
+    def raise_it(*_):
+        raise error
+
+    monkeypatch.setattr(Program, method, raise_it)
+
+
+@pytest.fixture
+def large(monkeypatch):
+    """Every tree counts as large for its budget."""
+    monkeypatch.setattr(module, "SECONDS_A_PLAN_VALUE", 1e9)
+
+
+def test_a_stalled_milp_leaves_a_feasible_plan_with_a_true_bound(monkeypatch):
+    problem = problem_with([45] * 5)
+    optimum = solve(problem, FOREVER).objective
+    fail(monkeypatch, "solve_milp", OutOfTimeError)
+    solution = solve(problem, FOREVER)
+    assert (solution.status, solution.breaches) == ("feasible", {})
+    assert 0 < solution.bound < optimum <= solution.objective * (1 + 1e-9)
+
+
+@pytest.mark.parametrize(("town", "status"), [([45] * 5, "feasible"), ([45, 170], "emergency")])
+def test_a_large_tree_gets_a_plan_before_the_solver_is_called(large, monkeypatch, town, status):
+    optimum, reports = solve(problem_with(town), FOREVER), []
+    fail(monkeypatch, "solve", OutOfTimeError)
+    solution = solve(problem_with(town), FOREVER, reports.append)
+    assert [report.status for report in reports] == [solution.status] == [status]
+    assert solution.unavoidable == (status == "feasible")
+    assert 0 < solution.bound <= optimum.objective
+
+
+def test_no_emergency_is_declared_merely_because_the_rule_sheds(large, monkeypatch):
+    # The rule does not look ahead, so it has not charged for the peak.
+    problem = problem_with([60, 160, 160])
+    assert solve(problem, FOREVER).status == "optimal"
+    fail(monkeypatch, "solve", OutOfTimeError)
+    with pytest.raises(NoPlanError, match="time ran out"):
+        solve(problem, FOREVER)
+
+
+def test_reports_never_get_worse(large):
+    reports = []
+    reports.append(solve(problem_with([45] * 5), FOREVER, reports.append))
+    assert len(reports) > 2
+    assert [r.gap for r in reports] == sorted((r.gap for r in reports), reverse=True)
+
+
+def test_a_failing_solver_gives_its_reason(monkeypatch):
+    fail(monkeypatch, "solve", SolverError("its basis is singular"))
+    with pytest.raises(NoPlanError, match="its basis is singular"):
+        solve(problem_with([45]), FOREVER)
+
+
+def test_a_plan_that_fails_the_check_never_leaves(monkeypatch):
+    honest = Workspace.plan_at
+
+    def overloaded(workspace, values):
+        plan = honest(workspace, values)
+        return replace(plan, setpoint=plan.setpoint + 1000)
+
+    monkeypatch.setattr(Workspace, "plan_at", overloaded)
+    with pytest.raises(NoPlanError, match="passed the check"):
+        solve(problem_with([45]), FOREVER)
+
+
+def test_raised_caps_that_fail_the_check_are_dropped(monkeypatch):
+    monkeypatch.setattr(
+        module, "with_generous_caps", lambda plan: replace(plan, setpoint=plan.setpoint + 1000)
+    )
+    solution = solve(problem_with([45]), FOREVER)
+    assert (solution.status, solution.breaches, solution.plan.setpoint[0, -1]) == ("optimal", {}, 10)
+
+
+def test_a_plan_that_sheds_more_than_the_least_is_not_admitted():
+    forecast = fan((0.5, {"town": [60, 170], "wind": [0, 0]}), (0.5, {"town": [60, 60], "wind": [0, 0]}))
+    workspace, points = Workspace(problem_of(SITE, poll_of(SITE, forecast)), True, FOREVER), []
+    assert limit_harm(workspace, FOREVER, points.append)
+    least = workspace.plan_at(points[-1])
+    more = replace(least, shed=least.shed * 1.01)
+    assert set(module.breaches(more)) == {Limit.SHED}
+    assert workspace.admits(least)
+    assert not workspace.admits(more)
