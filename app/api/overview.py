@@ -1,17 +1,15 @@
 """Every site at a glance."""
 
-import asyncio
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
-from functools import partial
 
 from fastapi import APIRouter
 from sqlalchemy import Connection
 
-from app.access import Action, Caller
-from app.api.dependencies import TheCaller, TheService
+from app.access import Action
+from app.api.dependencies import SiteId, TheCaller, TheService
 from app.documents import Decision
-from app.storage import run_queries, sites
+from app.storage import run_queries, runs, sites
 from app.storage.sites import StoredSite
 from solver_core.explanation.wording import figure, percent
 from solver_core.schema import Notice, Schema
@@ -59,29 +57,43 @@ async def sites_overview(service: TheService, caller: TheCaller) -> Overview:
     """The latest decision, charge and alarms of every site that the key may see."""
     caller.require(Action.READ)
     unwritten = [entry.run.decision for entry in service.journal.unwritten()]
-    found = await service.database.run(partial(_read, caller=caller, unwritten=unwritten))
-    now = datetime.now(UTC)
-    items = await asyncio.to_thread(lambda: [_summary(*each, now) for each in found])
-    return Overview(now=now, items=sorted(items, key=lambda item: not item.alarms))
+
+    def read(connection: Connection) -> list[SiteSummary]:
+        visible = [stored for stored in sites.current(connection) if caller.sees(stored.id)]
+        return _summaries(
+            connection, visible, [*run_queries.latest_of_each_site(connection).values(), *unwritten]
+        )
+
+    items = await service.database.run(read)
+    return Overview(now=datetime.now(UTC), items=sorted(items, key=lambda item: not item.alarms))
 
 
-def _read(
-    connection: Connection, caller: Caller, unwritten: list[Decision]
-) -> list[tuple[StoredSite, Site, Decision | None]]:
-    """Each site, the version of it for which its latest decision was made, and that decision."""
-    logged = run_queries.latest_of_each_site(connection).values()
-    live = sorted((each for each in (*logged, *unwritten) if each.kind == "live"), key=lambda d: d.made_at)
-    latest, found = {decision.site: decision for decision in live}, []
-    for stored in sites.current(connection):
-        if caller.sees(stored.id):
-            decision = latest.get(stored.id)
-            version = decision.site_version if decision else stored.version
-            then = stored if version == stored.version else sites.get(connection, stored.id, version)
-            found.append((stored, then.site, decision))
+@router.get("/sites/{site}/summary")
+async def site_summary(site: SiteId, service: TheService, caller: TheCaller) -> SiteSummary:
+    """One site's entry of the overview."""
+    caller.require(Action.READ, site)
+    unwritten = [entry.run for entry in service.journal.unwritten(site)]
+
+    def read(connection: Connection) -> SiteSummary:
+        known = [run.decision for run in (runs.latest(connection, site), *unwritten) if run]
+        return _summaries(connection, [sites.get(connection, site)], known)[0]
+
+    return await service.database.run(read)
+
+
+def _summaries(connection: Connection, current: list[StoredSite], known: list[Decision]) -> list[SiteSummary]:
+    live = sorted((decision for decision in known if decision.kind == "live"), key=lambda each: each.made_at)
+    latest, now, found = {decision.site: decision for decision in live}, datetime.now(UTC), []
+    for stored in current:
+        decision = latest.get(stored.id)
+        version = decision.site_version if decision else stored.version
+        then = stored if version == stored.version else sites.get(connection, stored.id, version)
+        found.append(_summary(stored, then.site, decision, now))
     return found
 
 
 def _summary(stored: StoredSite, then: Site, latest: Decision | None, now: datetime) -> SiteSummary:
+    """`then` is the version for which the latest decision was made."""
     return SiteSummary(
         id=stored.id,
         name=stored.site.name,

@@ -32,8 +32,8 @@ def obligation(past: PastDecision, column: int) -> Why | None:
     if plant.held_steps[column] > 0 and on == plant.was_on[column]:
         minimum = generator.min_up_minutes if on else generator.min_down_minutes
         held = (
-            f" because it has been {on_or_off(on)} for {figure(entry.minutes_in_state or 0.0)} minutes, "
-            f"and its minimum time {on_or_off(on)} is {figure(minimum)} minutes"
+            f" because its minimum time {on_or_off(on)} is {figure(minimum)} minutes, "
+            f"of which {figure(minimum - (entry.minutes_in_state or 0.0))} are left"
         )
         return why(past, column, "minimum_time", held)
     jump = physics.ramp_limits(generator, past.site.step_hours)[1]

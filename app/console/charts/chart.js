@@ -1,0 +1,137 @@
+// What all charts share. They draw on a canvas, and their tooltips are built from nodes.
+
+import { fill, h } from "../dom.js";
+import { figure } from "../format.js";
+import * as echarts from "../vendor/echarts/echarts.esm.min.js";
+
+export const INK = "#1c2833";
+export const MUTED = "#566573";
+export const FAINT = "#a3adb6";
+export const BLUE = "#27618c";
+export const ALARM = "#b3261e";
+export const CAUTION = "#a86500";
+const GRID = "#e4e8ec";
+const FONT = getComputedStyle(document.body).fontFamily;
+const TICK_SPACING_PX = 75;
+
+const drawings = new WeakMap();
+const sizes = new ResizeObserver((entries) => entries.forEach(({ target }) => draw(target)));
+
+/**
+ * An element that draws once it is on the page, and frees its canvas once it has left.
+ * `options(width)` gives the ECharts options; `onPick(time)` hears of clicks in the plot.
+ */
+export function chart(label, height, options, onPick) {
+  const element = h("div.chart", { role: "img", "aria-label": label, style: { height: `${height}px` } });
+  drawings.set(element, { options, onPick });
+  sizes.observe(element);
+  return element;
+}
+
+export function draw(element) {
+  const existing = echarts.getInstanceByDom(element);
+  if (!element.isConnected) {
+    existing?.dispose();
+    sizes.unobserve(element);
+  } else if (element.clientWidth > 0) {
+    const instance = existing ?? start(element);
+    instance.resize();
+    instance.setOption(drawings.get(element).options(element.clientWidth), { notMerge: true });
+  }
+}
+
+function start(element) {
+  const instance = echarts.init(element);
+  const { onPick } = drawings.get(element);
+  instance.getZr().on("click", ({ offsetX, offsetY }) => {
+    const pixel = [offsetX, offsetY];
+    if (onPick && instance.containPixel("grid", pixel)) onPick(instance.convertFromPixel("grid", pixel)[0]);
+  });
+  element.classList.toggle("pickable", Boolean(onPick));
+  return instance;
+}
+
+/** A plot over a span `{ clock, start, end }`, with a vertical axis in `unit`. */
+export function frame({ clock, start, end, left = 56 }, width, unit, yAxis = {}) {
+  const ticks = clock.ticks(start, end, Math.max(2, (width - left) / TICK_SPACING_PX));
+  return {
+    animation: false,
+    textStyle: { fontFamily: FONT, color: MUTED },
+    grid: { left, right: 22, top: 30, bottom: 26, outerBoundsMode: "none" },
+    xAxis: {
+      type: "time",
+      min: start,
+      max: end,
+      axisLine: { onZero: false, lineStyle: { color: FAINT } },
+      axisTick: { customValues: ticks },
+      axisLabel: { customValues: ticks, formatter: (moment) => clock.tickLabel(moment), color: MUTED },
+      splitLine: { show: true, lineStyle: { color: GRID } },
+    },
+    yAxis: {
+      type: "value",
+      name: unit,
+      nameGap: 12,
+      nameTextStyle: { align: "right", padding: [0, 8, 0, 0] },
+      splitNumber: 4,
+      axisLabel: { formatter: (value) => figure(value, 4), color: MUTED },
+      splitLine: { lineStyle: { color: GRID } },
+      ...yAxis,
+    },
+  };
+}
+
+/** An entry is a line's name, or a pair of a name and an icon. */
+export function legend(entries) {
+  const data = entries.map((entry) =>
+    Array.isArray(entry) ? { name: entry[0], icon: entry[1] } : { name: entry, itemStyle: { opacity: 0 } },
+  );
+  const text = { color: INK, fontSize: 12, overflow: "truncate", width: 190 };
+  return {
+    type: "scroll",
+    data,
+    top: 0,
+    right: 22,
+    left: 110,
+    selectedMode: false,
+    itemWidth: 20,
+    itemHeight: 13,
+    itemGap: 14,
+    textStyle: text,
+  };
+}
+
+/** `describe(point)` gives `[title, ...pairs of a name and a value]`, or nothing. */
+export function tooltip(trigger, describe) {
+  const formatter = (point) => {
+    const [title, ...pairs] = describe(point) ?? [];
+    const rows = pairs.filter(Boolean).map(([name, value]) => h("div", h("span", name), h("b", value)));
+    return title ? fill(h("div.tooltip"), h("strong", title), rows) : "";
+  };
+  return { trigger, formatter, confine: true, transitionDuration: 0, borderColor: FAINT };
+}
+
+/** Points that hold `value(step)` from each step's `start` to its `end`, with a break where steps are missing. */
+export function stairs(steps, value) {
+  return steps.flatMap((step, index) => {
+    const level = value(step) ?? null;
+    const gap = steps[index + 1]?.start > step.end ? [[step.end, null]] : [];
+    // A millisecond short, so that each point lies within its own step.
+    return [[step.start, level], [step.end - 1, level], ...gap];
+  });
+}
+
+export function line(name, data, color, lineStyle = {}, more = {}) {
+  const style = { itemStyle: { color }, lineStyle: { color, width: 1.5, ...lineStyle } };
+  return {
+    type: "line",
+    name,
+    data,
+    symbol: "none",
+    silent: true,
+    emphasis: { disabled: true },
+    ...style,
+    ...more,
+  };
+}
+
+export const stepAt = (steps, moment) => steps.find((step) => step.start <= moment && moment < step.end);

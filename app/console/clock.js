@@ -1,0 +1,69 @@
+// Times on a site's own clock, whatever the browser's is.
+
+export const DAY = 86_400_000;
+const QUARTER_HOUR = 900_000;
+const TICK_MINUTES = [15, 30, 60, 120, 180, 360, 720, 1440];
+const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
+
+export class Clock {
+  #format;
+
+  constructor(zone) {
+    const fields = { year: "numeric", month: "2-digit", day: "2-digit", hour: "2-digit", minute: "2-digit" };
+    const options = { ...fields, hourCycle: "h23", timeZoneName: "short" };
+    try {
+      this.#format = new Intl.DateTimeFormat("en-US", { ...options, timeZone: zone });
+      this.zone = zone;
+    } catch {
+      // A browser may be older than the zone's name.
+      this.#format = new Intl.DateTimeFormat("en-US", { ...options, timeZone: "UTC" });
+      this.zone = "UTC";
+    }
+  }
+
+  time(moment) {
+    const { hour, minute } = this.#parts(moment);
+    return `${hour}:${minute}`;
+  }
+
+  date(moment) {
+    const { year, month, day } = this.#parts(moment);
+    return `${year}-${month}-${day}`;
+  }
+
+  /** With the zone's short name, which tells the two passes of a doubled hour apart. */
+  stamp(moment) {
+    return `${this.date(moment)} ${this.time(moment)} ${this.#parts(moment).timeZoneName}`;
+  }
+
+  tickLabel(moment) {
+    const { month, day } = this.#parts(moment);
+    return this.time(moment) === "00:00" ? `${Number(day)} ${MONTHS[month - 1]}` : this.time(moment);
+  }
+
+  /** At most about `most` moments that are round on this clock. */
+  ticks(start, end, most) {
+    const least = (end - start) / most / 60_000;
+    const every = TICK_MINUTES.find((minutes) => minutes >= least) ?? 1440;
+    const found = [];
+    for (let moment = Math.ceil(start / QUARTER_HOUR) * QUARTER_HOUR; moment <= end;) {
+      const { hour, minute } = this.#parts(moment);
+      const past = (60 * hour + Number(minute)) % every;
+      if (past === 0) found.push(moment);
+      // An hour short of the next one, in case the clock changes on the way.
+      moment += Math.max(QUARTER_HOUR, (every - past - 60) * 60_000);
+    }
+    return found.filter((_, index) => index % Math.ceil(least / every) === 0);
+  }
+
+  #parts(moment) {
+    return Object.fromEntries(
+      this.#format.formatToParts(new Date(moment)).map((part) => [part.type, part.value]),
+    );
+  }
+}
+
+/** Calendar arithmetic on a date such as 2024-03-12. */
+export function addDays(date, days) {
+  return new Date(Date.parse(date) + days * DAY).toISOString().slice(0, 10);
+}

@@ -1,0 +1,107 @@
+// The forecast that a poll would plan on, after the history that leads up to it.
+
+import { get, path, send } from "../api.js";
+import { forecastChart, forecastSteps, measuredSteps } from "../charts/forecast.js";
+import { Clock } from "../clock.js";
+import { h } from "../dom.js";
+import { percent, quantity } from "../format.js";
+import { panel, siteHeader, siteLink, table } from "../parts/layout.js";
+import { attempt, notice, warningList } from "../parts/notices.js";
+
+const DAYS_OF_HISTORY = 1;
+
+export async function render({ id, query }) {
+  const timeline = (range) => get(path`v1/sites/${id}/timeline`, range);
+  const {
+    versions: [site],
+    history_until,
+  } = await timeline({ days: 0.001 });
+  const header = siteHeader(site, "/forecast", query);
+  if (history_until === null) {
+    const upload = h(
+      "a.button.primary",
+      { href: siteLink(id, query.has("setup") ? "/history?setup" : "/history") },
+      "Upload history",
+    );
+    const content = [
+      header,
+      panel(
+        "No history yet",
+        "A forecast is made from this site's own measurements.",
+        h("div.actions", upload),
+      ),
+    ];
+    return { title: `Forecast for ${id}`, content };
+  }
+  const [output, button] = [h("div"), h("button", { onclick: forecast }, "Forecast again")];
+
+  function forecast() {
+    return attempt(button, output, "Forecasting…", async () => {
+      const last = Date.parse((await timeline({ days: 0.001 })).history_until);
+      const step = site.step_minutes * 60_000;
+      const isBehind = last + 2 * step < Date.now();
+      const answer = await send(
+        "POST",
+        path`v1/sites/${id}/forecasts`,
+        isBehind ? { time: new Date(last + step) } : {},
+      );
+      return charts(
+        site,
+        answer,
+        await timeline({ to: answer.forecast.time[0], days: DAYS_OF_HISTORY }),
+        isBehind,
+      );
+    });
+  }
+
+  forecast();
+  const shown = panel("Forecast", "As a poll would make it. Nothing is stored.", output);
+  shown.firstChild.append(h("div.toolbar", button));
+  const scores = scorePanel(site, await get(path`v1/sites/${id}/forecasts/score`));
+  return {
+    title: `Forecast for ${id}`,
+    content: [header, shown, scores, query.has("setup") && nextStep(site)],
+  };
+}
+
+function charts(site, { forecast, warnings }, past, isBehind) {
+  const clock = new Clock(site.timezone);
+  const steps = forecastSteps(forecast, site.step_minutes);
+  const span = { clock, start: Date.parse(past.start), end: steps.at(-1).end };
+  const drawn = ({ id }) => {
+    const measured = measuredSteps(past.measured, id, site.step_minutes);
+    return h("figure", h("figcaption", id), forecastChart(span, steps, measured, id, site.power_unit));
+  };
+  return [
+    notice("info", `From ${clock.stamp(steps[0].start)}`, isBehind ? ", where the history ends." : "."),
+    warnings.length > 0 && notice("caution", warningList(warnings)),
+    [...site.loads, ...site.renewables].map(drawn),
+  ];
+}
+
+function scorePanel(site, { units }) {
+  const power = (value) => quantity(value, site.power_unit);
+  const row = ([id, score]) => [
+    id,
+    percent(score.coverage, 2),
+    power(score.mean_absolute_error),
+    power(score.bias),
+  ];
+  const rows = Object.entries(units).map(row);
+  const headings = ["Unit", ">Within the 90 % band", ">Mean absolute error", ">Bias"];
+  return (
+    rows.length > 0 &&
+    panel("How forecasts have fared", "Over the three days up to the last decision.", table(headings, rows))
+  );
+}
+
+function nextStep(site) {
+  const poll = h("code", `POST /v1/sites/${site.id}/decisions`);
+  const open = h("a.button.primary", { href: siteLink(site.id) }, "Go to the site");
+  return panel(
+    "Next: connect the gateway",
+    null,
+    h("p", "Have it send ", poll, " at the start of each step."),
+    h("div.actions", open),
+  );
+}

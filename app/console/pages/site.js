@@ -1,0 +1,130 @@
+// A site over time.
+
+import { get, path, withQuery } from "../api.js";
+import { stepAt } from "../charts/chart.js";
+import { energyChart } from "../charts/energy.js";
+import { forecastChart, measuredSteps } from "../charts/forecast.js";
+import { powerChart } from "../charts/power.js";
+import { runsChart } from "../charts/runs.js";
+import { Clock } from "../clock.js";
+import { fill, h } from "../dom.js";
+import { energyUnit } from "../format.js";
+import { decisionList } from "../parts/decision_list.js";
+import { decisionLink, panel, siteHeader, siteLink, siteName, table } from "../parts/layout.js";
+import { alarmNotices, empty, refusalNotice } from "../parts/notices.js";
+import { rangeOf, rangePicker } from "../parts/range.js";
+
+const UNIT_KINDS = ["generators", "storages", "renewables", "dump_loads", "loads"];
+const LABEL_ROOM_PX = 96;
+const REDRAW_AT_LEAST_EVERY_MS = 300_000;
+
+export async function render({ id, query }) {
+  const site = await get(path`v1/sites/${id}`);
+  const clock = new Clock(site.timezone);
+  const [alarms, picker, charts] = [h("div"), h("div"), h("div")];
+  const list = decisionList(site, clock);
+  let drawn = { at: 0 };
+
+  async function refresh() {
+    const summary = await get(path`v1/sites/${id}/summary`);
+    fill(alarms, alarmNotices(summary.alarms));
+    if (summary.latest?.id === drawn.latest && Date.now() - drawn.at < REDRAW_AT_LEAST_EVERY_MS) return;
+    await redraw(summary.latest !== null);
+    drawn = { latest: summary.latest?.id, at: Date.now() };
+  }
+
+  async function redraw(isPolled) {
+    let timeline;
+    try {
+      timeline = await get(path`v1/sites/${id}/timeline`, rangeOf(query));
+    } catch (error) {
+      if (error.status !== 422) throw error;
+      list.element.hidden = true;
+      fill(picker, rangePicker(id, query, clock));
+      return fill(charts, refusalNotice(error));
+    }
+    const span = {
+      clock,
+      start: Date.parse(timeline.start),
+      end: Date.parse(timeline.end),
+      left: LABEL_ROOM_PX,
+    };
+    const steps = timeline.steps.map((step) => ({
+      ...step,
+      start: Date.parse(step.valid_from),
+      end: Date.parse(step.valid_until),
+    }));
+    if (!picker.contains(document.activeElement))
+      fill(picker, isPolled && rangePicker(id, query, clock, span));
+    list.element.hidden = steps.length === 0;
+    if (steps.length === 0) {
+      return fill(
+        charts,
+        isPolled ? panel("No decisions in this range", "Choose another range.") : notPolled(site, timeline),
+      );
+    }
+    await list.show(timeline.start, timeline.end);
+    fill(charts, chartPanels(span, steps, timeline));
+  }
+
+  await refresh();
+  return {
+    title: siteName(site),
+    content: [siteHeader(site, "", query), alarms, picker, charts, list.element],
+    refresh,
+  };
+}
+
+function notPolled(site, timeline) {
+  const upload = h("a", { href: siteLink(site.id, "/history") }, "Upload history");
+  const forecast = h("a", { href: siteLink(site.id, "/forecast") }, "See a forecast");
+  const poll = h("code", `POST /v1/sites/${site.id}/decisions`);
+  return panel(
+    "No decisions yet",
+    null,
+    h("p", "They appear here once the gateway polls ", poll, "."),
+    h("p", timeline.history_until ? forecast : upload),
+  );
+}
+
+function chartPanels(span, steps, { versions, measured }) {
+  const [{ power_unit, step_minutes }] = versions;
+  const idsOf = (kind) => [...new Set(versions.flatMap((version) => version[kind].map((unit) => unit.id)))];
+  const units = Object.fromEntries(UNIT_KINDS.map((kind) => [kind, idsOf(kind)]));
+  const open = (moment) => stepAt(steps, moment) && (location.hash = decisionLink(stepAt(steps, moment).id));
+  const titled = (title, chart) => h("figure", h("figcaption", title), chart);
+  const forecast = (id) =>
+    forecastChart(span, steps, measuredSteps(measured, id, step_minutes), id, power_unit, open);
+  const operation = panel(
+    "Operation",
+    "Click a step to open its decision.",
+    titled("Planned power", powerChart(span, steps, units, power_unit, open)),
+    titled("Generators", runsChart(span, steps, units.generators, open)),
+    units.storages.map((id) => titled(id, energyChart(span, steps, id, energyUnit(power_unit), open))),
+  );
+  const forecasts = panel(
+    "Forecasts against what happened",
+    "Each band is the forecast made as its step began.",
+    [...units.loads, ...units.renewables].map((id) => titled(id, forecast(id))),
+  );
+  return h("div.over-time", operation, switchPanel(span.clock, steps), forecasts);
+}
+
+function switchPanel(clock, steps) {
+  const rows = steps.toReversed().flatMap((step) =>
+    Object.entries(step.on)
+      .filter(([id, on]) => on !== step.was_on[id])
+      .map(([id, on]) => {
+        const [time, event] = [clock.stamp(step.start), `${id} ${on ? "starts" : "stops"}`];
+        const link = {
+          href: withQuery(decisionLink(step.id), { why: 1 }),
+          "aria-label": `Why? ${event} at ${time}`,
+        };
+        return [[h("p", h("b", event)), h("time.hint", time)], h("a", link, "Why?")];
+      }),
+  );
+  const content = rows.length
+    ? h("div.scrolls", table(["Command", ">Reason"], rows))
+    : empty("None in this range.");
+  return panel("Starts and stops", null, content);
+}

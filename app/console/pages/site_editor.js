@@ -1,0 +1,81 @@
+// Adds a site, starting from an example, or changes one.
+
+import { Refusal, get, path, send } from "../api.js";
+import { fill, h } from "../dom.js";
+import { field, form, guarded, panel, select, setupSteps, siteHeader, siteLink } from "../parts/layout.js";
+import { attempt } from "../parts/notices.js";
+import { siteEditor } from "../parts/site_form.js";
+
+export function render({ id, query, me }) {
+  return id ? changing(id, query, me) : adding(me);
+}
+
+async function adding(me) {
+  const { sites: examples } = await get("v1/example-sites");
+  const choices = Object.entries(examples).map(([name, site]) => [name, site.name]);
+  const example = select(choices, null, { onchange: start });
+  const id = h("input", {
+    required: true,
+    maxlength: 64,
+    pattern: "[A-Za-z0-9][A-Za-z0-9_.\\-]*",
+    autocapitalize: "off",
+  });
+  const [slot, output, button] = [h("div"), h("div"), h("button.primary", "Add the site")];
+  let editor;
+
+  function start() {
+    editor = siteEditor(examples[example.value]);
+    fill(slot, editor.element);
+  }
+
+  async function add() {
+    if ((await get("v1/sites")).items.some((site) => site.id === id.value)) {
+      throw new Refusal(409, `There is a site ${id.value} already. Choose another id, or edit that site.`);
+    }
+    await send("PUT", path`v1/sites/${id.value}`, editor.site());
+    location.hash = siteLink(id.value, "/history?setup");
+  }
+
+  start();
+  const first = h(
+    "div.fields",
+    field("Example", example, "Its figures are a start: change them to your plant's."),
+    field("Site id", id, "Letters, digits, _ . and -. The gateway polls under it."),
+  );
+  const content = [
+    h("header.page", h("h1", "Add a site"), setupSteps(0)),
+    form(
+      () => attempt(button, output, "Saving…", add),
+      panel("Start from", null, first),
+      slot,
+      output,
+      h("div.actions", guarded(me, "configure", button)),
+    ),
+  ];
+  return { title: "Add a site", content };
+}
+
+async function changing(id, query, me) {
+  const stored = await get(path`v1/sites/${id}`);
+  const { id: _, version, created_at, ...document } = stored;
+  const [editor, output, button] = [
+    siteEditor(document),
+    h("div"),
+    h("button.primary", "Save as a new version"),
+  ];
+
+  async function save() {
+    if ((await get(path`v1/sites/${id}`)).version !== version) {
+      throw new Refusal(409, "Somebody has changed this site since you opened it. Load the page again.");
+    }
+    await send("PUT", path`v1/sites/${id}`, editor.site());
+    location.hash = siteLink(id, "/versions");
+  }
+
+  const actions = h("div.actions", guarded(me, "configure", button), h("small", "The next poll uses it."));
+  const content = [
+    siteHeader(stored, "/edit", query),
+    form(() => attempt(button, output, "Saving…", save), editor.element, output, actions),
+  ];
+  return { title: `Edit ${id}`, content };
+}

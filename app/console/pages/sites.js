@@ -1,0 +1,98 @@
+// Every site at a glance, those that need attention first.
+
+import { get } from "../api.js";
+import { Clock } from "../clock.js";
+import { fill, h } from "../dom.js";
+import { duration, energyUnit, percent, quantity } from "../format.js";
+import { decisionLink, guarded, panel, setupSteps, siteLink, siteName } from "../parts/layout.js";
+import { alarmNotices, badge, statusBadge, warningList } from "../parts/notices.js";
+
+const MOST_WARNINGS = 2;
+
+export async function render({ me }) {
+  const [summary, list] = [h("p.hint"), h("div")];
+  const add = () =>
+    guarded(me, "configure", h("button.primary", { onclick: () => (location.hash = "#/new") }, "Add a site"));
+  const action = h("div");
+
+  async function refresh() {
+    const { now, items } = await get("v1/overview");
+    const alarmed = items.filter((site) => site.alarms.length > 0).length;
+    const verdict = alarmed ? `${alarmed} ${alarmed === 1 ? "needs" : "need"} attention` : "no alarms";
+    fill(summary, items.length > 0 && `${items.length} ${items.length === 1 ? "site" : "sites"}, ${verdict}`);
+    fill(action, items.length > 0 && add());
+    fill(list, items.length ? items.map((site) => siteRow(site, Date.parse(now))) : welcome(add()));
+  }
+
+  await refresh();
+  return {
+    title: "Sites",
+    content: [h("header.page", h("div", h("h1", "Sites"), summary), action), list],
+    refresh,
+  };
+}
+
+function welcome(button) {
+  const text =
+    "Describe your microgrid, starting from an example. Then upload its measured load and weather.";
+  return panel("No sites yet", text, setupSteps(0), h("div.actions", button));
+}
+
+function siteRow(site, now) {
+  const { latest } = site;
+  const name = h(
+    "div",
+    h("h2", h("a", { href: siteLink(site.id) }, siteName(site))),
+    h("p.hint", `${site.id} · ${site.timezone}`),
+  );
+  const cells = latest
+    ? latestCells(site, now)
+    : h("div.unpolled", badge("info", "No decision yet"), " · Its gateway has not polled.");
+  const warnings = latest?.warnings ?? [];
+  const more = warnings.length - MOST_WARNINGS;
+  return h(
+    `article.panel.site${site.alarms.length ? ".alarmed" : ""}`,
+    { "aria-label": siteName(site) },
+    h("div.cells", name, cells),
+    alarmNotices(site.alarms),
+    warningList(warnings.slice(0, MOST_WARNINGS)),
+    more > 0 && h("a.more", { href: decisionLink(latest.id) }, `${more} more`),
+  );
+}
+
+function latestCells(site, now) {
+  const { latest } = site;
+  const cell = (label, ...content) => h("div", h("p.label", label), content);
+  const step = h("a", { href: decisionLink(latest.id) }, new Clock(site.timezone).stamp(latest.valid_from));
+  const running = Object.entries(latest.setpoints).filter(([, setpoint]) => setpoint.on);
+  return [
+    cell(
+      "Last decision",
+      statusBadge(latest.status),
+      ` · ${duration(now - Date.parse(latest.made_at))} ago`,
+      h("p", step),
+    ),
+    cell(
+      "Charge",
+      site.charge.length ? site.charge.map((storage) => gauge(storage, site.power_unit)) : "No storage",
+    ),
+    cell(
+      "Generators on",
+      running.length
+        ? running.map(([id, { power }]) => h("p", `${id} ${quantity(power, site.power_unit)}`))
+        : "None",
+    ),
+  ];
+}
+
+function gauge({ id, energy, capacity, band_min, band_max }, powerUnit) {
+  if (energy === null) return h("p", `${id}: out of service`);
+  const at = (value) => `${100 * Math.min(Math.max(value / capacity, 0), 1)}%`;
+  const outside = energy < band_min ? ", below its band" : energy > band_max ? ", above its band" : "";
+  const text = ` ${id}, ${quantity(energy, energyUnit(powerUnit))}${outside}`;
+  const edges = [band_min, band_max].map((edge) => h("i", { style: { left: at(edge) } }));
+  return [
+    h("p", h("b", percent(Math.round((100 * energy) / capacity) / 100)), text),
+    h("div.gauge", { "aria-hidden": "true" }, h("span", { style: { width: at(energy) } }), edges),
+  ];
+}

@@ -1,0 +1,96 @@
+// A decision's setpoints, inputs and solve, as tables.
+
+import { h } from "../dom.js";
+import { NONE, duration, energyUnit, figure, gap, percent, quantity } from "../format.js";
+import { facts, panel, table } from "./layout.js";
+import { badge } from "./notices.js";
+
+export const DISPATCHED = ["generators", "storages", "renewables", "dump_loads"];
+
+/** A unit's setpoint in words. */
+export function command(kind, id, decision, powerUnit) {
+  const { on, power } = decision.setpoints[id];
+  const size = quantity(Math.abs(power), powerUnit);
+  if (decision.state[kind][id]?.available === false) return "Out of service";
+  if (kind === "generators") {
+    const switched = on !== Boolean(decision.state.generators[id].on);
+    return on ? `${switched ? "Start" : "On"}, ${size}` : switched ? "Stop" : "Off";
+  }
+  if (kind === "renewables") return `Cap at ${size}`;
+  if (power === 0) return "Idle";
+  return `${kind === "dump_loads" ? "Take" : power > 0 ? "Discharge" : "Charge"} ${size}`;
+}
+
+export function setpointsPanel({ decision, site, clock }) {
+  const unit = site.power_unit;
+  const expected = (id) => quantity(decision.expected_power[id], unit);
+  const rows = DISPATCHED.flatMap((kind) =>
+    site[kind].map(({ id }) => [id, h("b", command(kind, id, decision, unit)), expected(id)]),
+  );
+  for (const { id } of site.loads) {
+    const shed =
+      Object.hasOwn(decision.shed_now, id) && badge("alarm", `Shed ${quantity(decision.shed_now[id], unit)}`);
+    rows.push([id, shed || "Serve", expected(id)]);
+  }
+  const holds = `${clock.time(decision.valid_from)} to ${clock.time(decision.valid_until)}`;
+  return panel("Setpoints", holds, table(["Unit", "Command", ">Expected power"], rows));
+}
+
+export function inputsPanel({ decision, site }) {
+  const { control, state } = decision;
+  const units = Object.values(state).flatMap(Object.entries);
+  const settings = [
+    ["Risk level α", `${control.alpha} (1 is the mean, 0 the worst case)`],
+    ["Horizon", decision.forecast && `${decision.forecast.time.length} steps of ${site.step_minutes} min`],
+    ["Discount", `${control.discount} a step`],
+    ["Site version", site.version],
+    ["Asked by", decision.key_name],
+  ];
+  const request = decision.request && h("details", h("summary", "The request as it was sent"));
+  // It may hold weeks of history, so it is written out only when asked for.
+  request?.addEventListener(
+    "toggle",
+    () => request.append(h("pre", JSON.stringify(decision.request, null, 1))),
+    { once: true },
+  );
+  const measured = units.map(([id, entry]) => [id, stateInWords(entry, site.power_unit)]);
+  return panel("Inputs", null, facts([...measured, ...settings.filter(([, value]) => value)]), request);
+}
+
+function stateInWords(entry, powerUnit) {
+  if (!entry.available) return "out of service";
+  const given = (field, words) => (entry[field] ?? null) !== null && words(entry[field]);
+  const since =
+    given("minutes_in_state", (minutes) => ` for ${minutes ? duration(60_000 * minutes) : "0 min"}`) || "";
+  const parts = [
+    given("on", (on) => (on ? "on" : "off") + since),
+    given("power", (power) => `at ${quantity(power, powerUnit)}`),
+    given("energy", (energy) => quantity(energy, energyUnit(powerUnit))),
+    given("soc", (share) => `${percent(share)} charged`),
+    given("soc_percent", (value) => `${percent(value / 100)} charged`),
+    given("p_max", (limit) => `derated to ${quantity(limit, powerUnit)}`),
+    given("p_min", (limit) => `charging derated to ${quantity(-limit, powerUnit)}`),
+    entry.must_run && "must run",
+  ];
+  return parts.filter(Boolean).join(", ") || "in service";
+}
+
+export function solvePanel({ decision, clock }) {
+  const { control, timing } = decision;
+  const seconds = (value) => `${value.toFixed(2)} s`;
+  const money = (value) => (value === null ? NONE : `${figure(value, 5)} (currency)`);
+  return panel(
+    "Solve",
+    null,
+    facts([
+      ["Risk-weighted cost", money(decision.objective)],
+      ["Proven lower bound", money(decision.bound)],
+      ["Gap", `${gap(decision.gap)} (target ${percent(control.gap)})`],
+      ["Expected cost", money(decision.expected_cost)],
+      ["Forecast, tree, solve", [timing.forecast_s, timing.tree_s, timing.solve_s].map(seconds).join(", ")],
+      ["In all", `${seconds(timing.total_s)} of ${quantity(control.time_budget_s, "s")}`],
+      ["Made at", clock.stamp(decision.made_at)],
+      ["Id", h("code", decision.id)],
+    ]),
+  );
+}

@@ -1,0 +1,74 @@
+// Statuses and messages. Each kind has a sign and a word, so that none rests on colour.
+
+import { Refusal } from "../api.js";
+import { fill, h } from "../dom.js";
+
+const SIGNS = { alarm: "▲", caution: "◆", normal: "●", info: "○" };
+export const STATUSES = {
+  optimal: {
+    level: "normal",
+    word: "Optimal",
+    meaning: "Every limit holds, and the plan is the best to within the gap.",
+  },
+  feasible: {
+    level: "info",
+    word: "Feasible",
+    meaning: "Every limit holds; time ran out before the gap was closed.",
+  },
+  emergency: { level: "alarm", word: "Emergency", meaning: "No plan keeps every limit in every scenario." },
+  fallback: { level: "caution", word: "Fallback", meaning: "The optimiser gave nothing in time." },
+};
+
+const sign = (level) => h("span.sign", { "aria-hidden": "true" }, SIGNS[level]);
+
+export const badge = (level, word) => h(`span.badge.${level}`, sign(level), word);
+export const statusBadge = (status) => badge(STATUSES[status].level, STATUSES[status].word);
+export const notice = (level, ...content) => h(`div.notice.${level}`, sign(level), h("div", content));
+export const empty = (...content) => h("p.empty", content);
+
+export function warningList(warnings) {
+  return (
+    warnings.length > 0 &&
+    h(
+      "ul.warnings",
+      warnings.map((warning) => h("li", warning.message)),
+    )
+  );
+}
+
+export function refusalNotice(error) {
+  const messages = error.errors?.length > 1 ? warningList(error.errors) : error.message;
+  return h("div", { role: "alert" }, notice("alarm", messages));
+}
+
+/** Does `work` for a button, and shows in `output` that it is under way, then what it gave or why it failed. */
+export async function attempt(button, output, waiting, work) {
+  // Disabling it would take the keyboard's focus away.
+  if (button.ariaDisabled === "true") return;
+  button.ariaDisabled = "true";
+  fill(output, h("p.waiting", { role: "status" }, waiting));
+  try {
+    fill(output, await work());
+  } catch (error) {
+    fill(output, refusalNotice(error));
+    if (!(error instanceof Refusal)) throw error;
+  } finally {
+    button.ariaDisabled = null;
+  }
+}
+
+const ALARMS = {
+  silent: ["alarm", "Gateway silent"],
+  expired: ["alarm", "Setpoints expired"],
+  shedding: ["alarm", "Shed load now"],
+  shortfall_ahead: ["alarm", "Shortfall ahead"],
+  emergency: ["alarm", "Emergency"],
+  fallback: ["caution", "Fallback"],
+};
+
+export function alarmNotices(alarms) {
+  return alarms.map(({ code, message }) => {
+    const [level, title] = ALARMS[code] ?? ["alarm", code];
+    return notice(level, h("strong", `${title}. `), message);
+  });
+}
