@@ -1,0 +1,69 @@
+import socket
+from contextlib import closing
+
+import pytest
+from pymodbus import FramerType
+
+from app.bridge.plant import Plant, PlantError
+from app.bridge.state import state_of
+from tests.app.bridge.rig import Plc, example_map
+
+LARGE = "read.generators.diesel_large"
+
+
+def read(plc, changes=None):
+    devices = {name: {"port": plc.port, "timeout_s": 20} for name in ("plc", "mast")}
+    own = {f"devices.{name}.{field}": value for name in devices for field, value in devices[name].items()}
+    register_map = example_map(own | (changes or {}))
+    with closing(Plant()) as plant:
+        return register_map, plant.read(register_map.under("read"))
+
+
+def test_the_registers_become_the_polls_state(plc):
+    plc.put("input", 20, 0b100)
+    assert state_of(*read(plc)) == {
+        "storages": {
+            "battery": {"available": True, "soc_percent": pytest.approx(65.3), "p_max": 380, "p_min": -350}
+        },
+        "generators": {
+            "diesel_large": {"available": True, "on": True, "must_run": False, "power": 200.5},
+            "diesel_small": {"available": True, "on": False, "must_run": True, "power": 0},
+        },
+    }
+
+
+@pytest.mark.parametrize("point", ["on", "available", "must_run"])
+def test_a_state_that_cannot_be_read_is_not_guessed(plc, point):
+    with pytest.raises(PlantError, match=rf"diesel_large\.{point} at plc input 30011.*count from 0"):
+        state_of(*read(plc, {f"{LARGE}.{point}.address": 30011}))
+
+
+def test_a_generators_power_may_be_unreadable(plc):
+    state = state_of(*read(plc, {f"{LARGE}.power.address": 30012}))
+    assert state["generators"]["diesel_large"] == {"available": True, "on": True, "must_run": False}
+
+
+def test_a_unit_out_of_service_needs_no_other_reading(plc):
+    plc.put("input", 0, 0xFFFF)
+    plc.put("discrete", 0, False)
+    assert state_of(*read(plc))["storages"] == {"battery": {"available": False}}
+
+
+def test_a_device_that_hangs_is_waited_for_once_and_spoils_no_other(plc):
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        _, readings = read(plc, {"devices.plc.port": mute.getsockname()[1], "devices.plc.timeout_s": 0.05})
+        mute.setblocking(False)
+        mute.accept()[0].close()
+        with pytest.raises(BlockingIOError):
+            mute.accept()
+    assert readings.values == {("read", "series", "wind_speed"): 7.5}
+    assert "devices.plc does not answer" in readings.failures["read", "series", "village"]
+
+
+def test_rtu_frames_give_the_same_readings(plc):
+    with closing(Plc(FramerType.RTU)) as line:
+        serial = {"host": None, "serial_port": f"socket://127.0.0.1:{line.port}"}
+        changes = {f"devices.{name}.{field}": serial[field] for name in ("plc", "mast") for field in serial}
+        _, readings = read(line, changes)
+    assert not readings.failures
+    assert readings == read(plc)[1]
