@@ -53,6 +53,8 @@ def box_chart(title: str, panels: Mapping[str, Mapping[str, Sequence[float]]]) -
             flierprops={"markersize": 3},
         )
         axes.set(ylabel=label, xlabel="α")
+        if not any(map(any, boxes.values())):
+            axes.set(ylim=(-0.05, 1), yticks=[0])
     return _chart(title, figure)
 
 
