@@ -14,8 +14,7 @@ from app.errors import ConflictError
 from app.service import Service
 from app.storage import sites
 from app.storage.runs import Run, unpack
-from app.worker.jobs import ExplainJob, Lane, TimeLimit
-from solver_core.decision.outcome import PlanDocument
+from app.worker.jobs import BreakdownJob, ExplainJob, Lane, TimeLimit
 from solver_core.errors import InputError
 from solver_core.explanation.breakdown import break_down
 from solver_core.explanation.documents import Breakdown, Explanation
@@ -27,6 +26,8 @@ from solver_core.site.site import Site
 router = APIRouter(prefix="/v1/decisions/{id}", tags=["explanations"], responses=problems(409))
 
 SHORTEST_WAIT_S = 30.0
+# Parsing a larger plan would hold the web process's interpreter, and so the polls.
+LARGEST_PLAN_TO_READ_HERE = 100_000  # bytes, packed
 
 
 @router.get("/breakdown")
@@ -34,12 +35,15 @@ async def break_decision_down(decision_id: DecisionId, service: TheService, call
     """The stored plan's cost by kind, and the limits that bind in it. Nothing is solved."""
     run, _ = await find_run(service, caller, Action.READ, decision_id)
     past = await _past(service, run)
-
-    def broken_down() -> Breakdown:
-        return break_down(rebuilt_plan(past, PlanDocument.model_validate_json(_plan_json(run))), past.start)
-
     with service.place_in_queue(ANALYSIS_SHARE_OF_QUEUE):
-        return await asyncio.to_thread(broken_down)
+        if len(run.plan or b"") <= LARGEST_PLAN_TO_READ_HERE:
+            return await asyncio.to_thread(
+                lambda: break_down(rebuilt_plan(past, _plan_json(run)), past.start)
+            )
+        job = await asyncio.to_thread(lambda: BreakdownJob(past=past, plan=_plan_json(run)).model_dump_json())
+        return (await service.workers.run(job, Lane.ANALYSIS, TimeLimit.after(SHORTEST_WAIT_S))).required(
+            Breakdown
+        )
 
 
 @router.post("/explanation")

@@ -35,7 +35,8 @@ export function get(address, query, key) {
   return request(withQuery(address, query), { key, signal: AbortSignal.timeout(READ_WAIT_MS) });
 }
 
-export function send(method, address, body = {}) {
+/** It waits for as long as the service takes. */
+export function send(method, address, body) {
   return request(address, {
     method,
     body: JSON.stringify(body),

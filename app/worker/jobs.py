@@ -62,6 +62,13 @@ class FitJob(Schema):
     history: StepHistory
 
 
+class BreakdownJob(Schema):
+    kind: Literal["breakdown"] = "breakdown"
+    past: PastDecision
+    plan: str
+    """JSON text."""
+
+
 class ExplainJob(Schema):
     kind: Literal["explain"] = "explain"
     past: PastDecision
@@ -71,7 +78,7 @@ class ExplainJob(Schema):
     """The generators to explain."""
 
 
-Job = DecideJob | ForecastJob | FitJob | ExplainJob
+Job = DecideJob | ForecastJob | FitJob | BreakdownJob | ExplainJob
 JOBS: TypeAdapter[Job] = TypeAdapter(Annotated[Job, Field(discriminator="kind")])
 
 

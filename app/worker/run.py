@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 from app.worker.jobs import (
     JOBS,
     SPENT_IN_THE_QUEUE,
+    BreakdownJob,
     Decided,
     DecideJob,
     ExplainJob,
@@ -22,9 +23,10 @@ from app.worker.software import software_versions
 from solver_core import solve
 from solver_core.deadline import Deadline
 from solver_core.decision.decide import decide
-from solver_core.decision.outcome import Outcome, PlanDocument
+from solver_core.decision.outcome import Outcome
 from solver_core.decision.outlook import forecast_only
 from solver_core.errors import InputError
+from solver_core.explanation.breakdown import break_down
 from solver_core.explanation.documents import Explanation
 from solver_core.explanation.past import rebuilt_plan
 from solver_core.explanation.reversal import explain
@@ -90,12 +92,14 @@ def _answer(job: Job, deadline: Deadline, report: Report) -> Schema:
             return ForecastAnswer(forecast=forecast, warnings=warnings)
         case FitJob():
             return fit_arima(job.site, job.unit_id, job.history)
+        case BreakdownJob():
+            return break_down(rebuilt_plan(job.past, job.plan), job.past.start)
         case ExplainJob():
             return _explained(job, deadline, report)
 
 
 def _explained(job: ExplainJob, deadline: Deadline, report: Report) -> Explanation:
-    plan, found = rebuilt_plan(job.past, PlanDocument.model_validate_json(job.plan)), []
+    plan, found = rebuilt_plan(job.past, job.plan), []
     for why in explain(job.past, plan, job.columns, deadline):
         found.append(why)
         report(Explanation(generators=found).model_dump_json())

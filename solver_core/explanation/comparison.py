@@ -8,7 +8,7 @@ from solver_core.explanation.documents import Alternative, LostLoad, Reason, Why
 from solver_core.explanation.obligations import why
 from solver_core.explanation.past import PastDecision
 from solver_core.explanation.wording import COST_LABELS, figure, on_or_off, percent
-from solver_core.optimisation.solution import FINEST_GAP, Solution
+from solver_core.optimisation.solution import FINEST_GAP, Solution, target_gap
 from solver_core.plan.check import TOLERANCE, Limit, breaches, typical_size
 from solver_core.plan.plan import Plan
 from solver_core.site.clock import local_label, step_length
@@ -33,10 +33,10 @@ def compare(past: PastDecision, column: int, plan: Plan, other: Solution) -> Why
         reversed_ += f" (and {others} instead)"
     limit, added = _first_differing_harm(plan, other)
     if limit is None:
-        reason, because = _by_risk(alternative, plan, reversed_)
+        reason, because = _by_risk(alternative, plan, other, reversed_)
     elif added is None:
         reason = "less_harm"
-        because = f", although {reversed_} a plan was found that does better on {limit.value}"
+        because = f", although {reversed_}, a plan was found that does better as to {limit.value}"
     else:
         reason, harm = HARMS[limit]
         if limit is Limit.SHED:
@@ -65,7 +65,7 @@ def _alternative(past: PastDecision, column: int, plan: Plan, other: Solution) -
     )
 
 
-def _by_risk(alternative: Alternative, plan: Plan, reversed_: str) -> tuple[Reason, str]:
+def _by_risk(alternative: Alternative, plan: Plan, other: Solution, reversed_: str) -> tuple[Reason, str]:
     both = f"from {figure(plan.objective, 5)} to {figure(alternative.objective, 5)}"
     if alternative.least_added_risk <= FINEST_GAP * max(plan.objective, plan.problem.cost_base):
         return "no_measurable_difference", (
@@ -75,7 +75,7 @@ def _by_risk(alternative: Alternative, plan: Plan, reversed_: str) -> tuple[Reas
     part = max(alternative.added_by_part, key=alternative.added_by_part.__getitem__)
     share = f" ({percent(alternative.added_risk / plan.objective)})" if plan.objective > 0 else ""
     rise = f"by {figure(alternative.added_risk)}{share}, {both}"
-    if alternative.status == "feasible":
+    if other.gap > target_gap(plan.problem):
         rise = f"by {figure(alternative.least_added_risk)} or more ({both} in the best plan found in time)"
     return "added_risk", (
         f" because {reversed_}, the risk-weighted cost would rise {rise}, "

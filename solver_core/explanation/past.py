@@ -27,8 +27,9 @@ class PastDecision(Schema):
     setpoints: dict[str, Setpoint]
 
 
-def rebuilt_plan(past: PastDecision, document: PlanDocument) -> Plan:
-    site, nodes, plant = past.site, document.nodes, Plant.of(past.site, past.state)
+def rebuilt_plan(past: PastDecision, plan_json: str) -> Plan:
+    site, plant = past.site, Plant.of(past.site, past.state)
+    nodes = PlanDocument.model_validate_json(plan_json).nodes
     unit_ids = tuple(unit.id for unit in site.measured_units)
     dispatched = [unit.id for unit in plant.dispatched]
     tree = ScenarioTree(

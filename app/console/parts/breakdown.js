@@ -1,6 +1,6 @@
 // A plan's cost split, and the limits that bind in it.
 
-import { get, path } from "../api.js";
+import { path, send } from "../api.js";
 import { fill, h } from "../dom.js";
 import { NONE, figure, percent, sum } from "../format.js";
 import { panel, table } from "./layout.js";
@@ -10,7 +10,7 @@ const COLUMNS = ["first_step", "expected", "risk_weighted"];
 
 export function breakdownPanels({ decision, clock }) {
   const [costs, limits] = [h("div", h("p.waiting", "Loading…")), h("div", h("p.waiting", "Loading…"))];
-  get(path`v1/decisions/${decision.id}/breakdown`).then(
+  send("GET", path`v1/decisions/${decision.id}/breakdown`).then(
     (breakdown) => {
       fill(costs, costTable(breakdown.costs));
       fill(limits, limitTable(breakdown.limits, clock, decision));
