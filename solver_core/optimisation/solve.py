@@ -14,7 +14,7 @@ from solver_core.optimisation.search import RiskSearch
 from solver_core.optimisation.solution import Solution
 from solver_core.optimisation.workspace import Workspace
 from solver_core.plan.caps import with_generous_caps
-from solver_core.plan.check import breaches, is_physical
+from solver_core.plan.check import Limit, breaches, is_physical
 from solver_core.plan.plan import Plan
 from solver_core.plan.problem import Problem
 from solver_core.plan.shortage import is_surely_short
@@ -41,7 +41,8 @@ def solve(problem: Problem, deadline: Deadline, report: Callable[[Solution], Non
     try:
         if SECONDS_A_PLAN_VALUE * len(problem.tree) * len(problem.plant.site.units) > deadline.remaining / 10:
             progress.start_from(plan_by_rule(problem, deadline))
-        if is_surely_short(problem) or not _keep_every_limit(problem, deadline, progress):
+        progress.must_give = is_surely_short(problem)
+        if progress.must_give or not _keep_every_limit(problem, deadline, progress):
             _give_way(problem, deadline, progress)
     except OutOfTimeError:
         reason = "time ran out before any plan was found"
@@ -61,8 +62,9 @@ class _Progress:
         self.by_rule: Plan | None = None
         """The rule's plan, if it keeps every limit."""
         self.stopgap: Plan | None = None
-        """A plan that gives way, perhaps needlessly. It counts only once something `must_give`."""
+        """A plan that gives way, perhaps needlessly. It counts only if something `must_give`."""
         self.must_give = False
+        """Whether it is proven that no plan keeps every limit."""
         self.least_harm_is_proven = False
         self.search: RiskSearch | None = None
         self._first_bound = _unavoidable_risk(problem)
@@ -77,18 +79,26 @@ class _Progress:
         if not found:
             self.by_rule = plan
             self.publish()
-        elif is_physical(found):
+        else:
+            self.keep_as_stopgap(plan)
+
+    def keep_as_stopgap(self, plan: Plan) -> None:
+        if is_physical(breaches(plan)) and (not self.stopgap or _gravity(plan) <= _gravity(self.stopgap)):
             self.stopgap = plan
 
     def best(self) -> Solution | None:
         search = self.search
         plans = [plan for plan in (search and search.best and search.best.plan, self.by_rule) if plan]
-        if plans:
-            bound = max(self._first_bound, search.bound if search else 0.0)
-            return _finished(min(plans, key=lambda plan: plan.objective), bound, self.least_harm_is_proven)
-        if self.stopgap and self.must_give:
+        plan = min(plans, key=lambda plan: plan.objective, default=None)
+        if self._needs_stopgap(plan) and self.stopgap:
             return _finished(self.stopgap, self._first_bound, least_harm_is_proven=False)
-        return None
+        bound = max(self._first_bound, search.bound if search else 0.0)
+        return _finished(plan, bound, self.least_harm_is_proven) if plan else None
+
+    def _needs_stopgap(self, plan: Plan | None) -> bool:
+        if self.stopgap is None or not self.must_give:
+            return False
+        return plan is None or (not self.least_harm_is_proven and _gravity(self.stopgap) < _gravity(plan))
 
     def publish(self) -> None:
         solution = self.best() if self._report else None
@@ -98,6 +108,16 @@ class _Progress:
         if summary != self._reported:
             self._reported = summary
             self._report(solution)
+
+
+def _gravity(plan: Plan) -> list[bool]:
+    """Which limits give, the gravest first. A search that is cut short may not have reached the lesser."""
+    found = breaches(plan)
+    return [
+        Limit.SHED in found or Limit.SURPLUS in found,
+        Limit.MINIMUM_TIME in found,
+        Limit.RESERVE in found,
+    ]
 
 
 def _finished(plan: Plan, bound: float, least_harm_is_proven: bool) -> Solution:
@@ -110,7 +130,7 @@ def _finished(plan: Plan, bound: float, least_harm_is_proven: bool) -> Solution:
 
 def _keep_every_limit(problem: Problem, deadline: Deadline, progress: _Progress) -> bool:
     """False if no such plan exists, or none turned up in a fair share of the time."""
-    with suppress(InfeasibleError, SolverError):
+    try:
         search = progress.search = RiskSearch(Workspace(problem, False, deadline), deadline)
         search.begin()
         if not progress.has_plan:
@@ -118,18 +138,24 @@ def _keep_every_limit(problem: Problem, deadline: Deadline, progress: _Progress)
                 search.close_gap(deadline.share(SHARE_TO_PROVE_FEASIBILITY), progress.publish)
         if progress.has_plan:
             search.finish(progress.publish)
+    except InfeasibleError:
+        progress.must_give = not progress.has_plan
+    except SolverError:
+        pass  # The model in which limits may give is a second chance.
     return progress.has_plan
 
 
 def _give_way(problem: Problem, deadline: Deadline, progress: _Progress) -> None:
-    progress.must_give, progress.search = True, None
+    progress.search = None
+    if progress.must_give and progress.stopgap is None:
+        progress.keep_as_stopgap(plan_by_rule(problem, deadline))
     progress.publish()
     search = progress.search = RiskSearch(Workspace(problem, True, deadline), deadline)
 
     def offer(values: Array) -> None:
         search.restart_from(values)
         if search.best is not None:
-            progress.stopgap = search.best.plan
+            progress.keep_as_stopgap(search.best.plan)
             progress.publish()
 
     progress.least_harm_is_proven = limit_harm(search.workspace, deadline, offer)

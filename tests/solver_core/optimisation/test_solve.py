@@ -55,6 +55,23 @@ def test_a_large_tree_gets_a_plan_before_the_solver_is_called(large, monkeypatch
     assert 0 < solution.bound <= optimum.objective
 
 
+def test_a_small_emergency_gets_the_rules_plan_if_the_solver_stalls(monkeypatch):
+    fail(monkeypatch, "solve", OutOfTimeError)
+    solution = solve(problem_with([45, 170]), FOREVER)
+    assert (solution.status, solution.unavoidable) == ("emergency", False)
+
+
+def test_a_search_cut_short_does_not_replace_a_plan_by_one_that_gives_way_more_gravely():
+    problem = problem_with([45])
+    sound = solve(problem, FOREVER).plan
+    progress = module._Progress(problem, None)
+    progress.must_give = True
+    for plan in (sound, replace(sound, shed=problem.load / 100)):
+        assert module.is_physical(module.breaches(plan))
+        progress.keep_as_stopgap(plan)
+    assert progress.best().breaches == {}
+
+
 def test_no_emergency_is_declared_merely_because_the_rule_sheds(large, monkeypatch):
     # The rule does not look ahead, so it has not charged for the peak.
     problem = problem_with([60, 160, 160])
