@@ -125,7 +125,7 @@ def alarms(site: Site, latest: Decision, now: datetime) -> Iterator[tuple[str, s
         yield "expired", f"The latest setpoints ran out at {local_label(site, latest.valid_until)}."
     if latest.shed_now:
         shed = (f"{figure(power)} {site.power_unit} of {name}" for name, power in latest.shed_now.items())
-        yield "shedding", f"{' and '.join(shed)} must be shed."
+        yield "shedding", f"{' and '.join(shed)} must be shed from {local_label(site, latest.valid_from)}."
     elif shortfall := latest.first_shortfall:
         when, chance = local_label(site, shortfall.time), percent(shortfall.probability)
         yield "shortfall_ahead", f"Load may be lost at {when}, with probability {chance}."

@@ -81,6 +81,10 @@ def _power(plan: Plan, value: float) -> str:
     return f"{figure(value, 4)} {plan.problem.plant.site.power_unit}"
 
 
+def _energy(plan: Plan, value: float) -> str:
+    return _power(plan, value) + ("·h" if plan.problem.plant.site.power_unit == "pu" else "h")
+
+
 def _generator_limits(plan: Plan) -> Iterator[_Reached]:
     plant, tree, ramp_excess = plan.problem.plant, plan.problem.tree, excess_over(plan, Limit.RAMP)
     for column, unit in enumerate(plant.site.generators):
@@ -123,13 +127,13 @@ def _storage_limits(plan: Plan) -> Iterator[_Reached]:
                 _at_least(plan, -power, -unit.p_min),
             ),
             "empty": ("empty", _at_least(plan, -energy, 0.0)),
-            "full": (f"full, {_power(plan, unit.capacity)}·h", _at_least(plan, energy, unit.capacity)),
+            "full": (f"full, {_energy(plan, unit.capacity)}", _at_least(plan, energy, unit.capacity)),
             "band_min": (
-                f"at or below its band's floor, {_power(plan, unit.band_min)}·h",
+                f"at or below its band's floor, {_energy(plan, unit.band_min)}",
                 (has_band and unit.band_min > 0) & _at_least(plan, -energy, -unit.band_min),
             ),
             "band_max": (
-                f"at or above its band's top, {_power(plan, unit.band_max)}·h",
+                f"at or above its band's top, {_energy(plan, unit.band_max)}",
                 (has_band and unit.band_max < unit.capacity) & _at_least(plan, energy, unit.band_max),
             ),
         }
@@ -146,5 +150,5 @@ def _other_limits(plan: Plan) -> Iterator[_Reached]:
         yield _Reached("line", line.id, f"carrying its most, {_power(plan, line.p_max)}", reached)
     if plant.site.reserve is not None:
         is_needed = physics.reserve_needed(plant, plan.power, plan.served) > 0
-        reached = (is_needed & _at_least(plan, excess_over(plan, Limit.RESERVE), 0.0)).any(axis=1)
-        yield _Reached("reserve", None, "no spinning reserve to spare", reached)
+        is_tight = is_needed & _at_least(plan, excess_over(plan, Limit.RESERVE), 0.0)
+        yield _Reached("reserve", None, "no spinning reserve to spare", is_tight.sum(axis=1) > 0)

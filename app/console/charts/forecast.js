@@ -78,7 +78,11 @@ export function forecastChart(span, steps, measured, id, powerUnit, onPick) {
   };
   const options = (width) => ({
     ...frame(span, width, powerUnit),
-    legend: legend(["Measured", "Mean", ...BANDS.map(([name]) => [name, "rect"])]),
+    legend: legend([
+      ...(measured.length ? ["Measured"] : []),
+      "Mean",
+      ...BANDS.map(([name]) => [name, "rect"]),
+    ]),
     tooltip: tooltip("axis", describe),
     series,
   });

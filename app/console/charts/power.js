@@ -28,8 +28,9 @@ export function powerChart(span, steps, units, powerUnit, onPick) {
       const pick = (choices) => choices[index % choices.length];
       const color = pick(COLOURS[kind]);
       const style = { itemStyle: { color, decal: pick(PATTERNS[kind]) }, areaStyle: { opacity: 1 } };
-      const data = stairs(steps, (step) => part(step.power[id] ?? 0));
-      return line(id, data, color, { width: 0 }, { stack, stackStrategy: "all", ...style });
+      // A layer of no height would still leave slivers of its colour.
+      const data = stairs(steps, (step) => part(step.power[id] ?? 0) || null);
+      return line(id, data, color, { width: 0 }, { stack, ...style });
     });
   const gives = (power) => Math.max(power, 0);
   const load = (step) =>

@@ -39,12 +39,10 @@ export async function render({ id, query }) {
     return attempt(button, output, "Forecasting…", async () => {
       const last = Date.parse((await timeline({ days: 0.001 })).history_until);
       const step = site.step_minutes * 60_000;
+      // This picks the step after the last sample's, since a poll's time is read a tenth of a step ahead.
+      const time = new Date(Math.min(last + 0.9 * step, Date.now()));
       const isBehind = last + 2 * step < Date.now();
-      const answer = await send(
-        "POST",
-        path`v1/sites/${id}/forecasts`,
-        isBehind ? { time: new Date(last + step) } : {},
-      );
+      const answer = await send("POST", path`v1/sites/${id}/forecasts`, { time });
       return charts(
         site,
         answer,

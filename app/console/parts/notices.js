@@ -60,7 +60,7 @@ export async function attempt(button, output, waiting, work) {
 const ALARMS = {
   silent: ["alarm", "Gateway silent"],
   expired: ["alarm", "Setpoints expired"],
-  shedding: ["alarm", "Shed load now"],
+  shedding: ["alarm", "Load shedding"],
   shortfall_ahead: ["alarm", "Shortfall ahead"],
   emergency: ["alarm", "Emergency"],
   fallback: ["caution", "Fallback"],

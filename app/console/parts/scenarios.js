@@ -20,7 +20,7 @@ export function treeKey(plans) {
     h("li", h("i.weighed"), "Weighed by the risk measure"),
     h("li", h("i.unweighed"), "Not weighed"),
     h("li", h("i.thin"), h("i.weighed"), "Wider is likelier"),
-    isRelaxed && h("li.hint", "In the last steps a generator may be planned as partly on."),
+    isRelaxed && h("li.hint", "In later steps a generator may be planned as partly on."),
     sheds && h("li", badge("alarm", "Load is shed")),
   );
 }

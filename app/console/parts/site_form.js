@@ -149,7 +149,7 @@ function unitTable(site, kind, title, ownLabels, redraw) {
       return control;
     });
     const curves = Object.keys(ONLY_IN_JSON).filter((name) => unit[name]);
-    const note = curves.map((name) => h("small", `Has a ${ONLY_IN_JSON[name]}`));
+    const note = curves.map((name) => h("small", `+\u00a0${ONLY_IN_JSON[name]}`));
     return [
       ...cells,
       h(

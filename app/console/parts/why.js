@@ -21,7 +21,8 @@ export function whyPanel({ decision, site, me, isThinned }, atOnce) {
   }
 
   if (atOnce && may(me, "analyse")) explain();
-  const hint = decision.plan && "Where there was a choice, the switch is reversed and the step solved again.";
+  const hint =
+    decision.plan && "From solving again with each switch reversed. Costs are in the site's currency.";
   return panel("Why", hint, output, actions);
 }
 

@@ -57,7 +57,7 @@ def test_two_clicks_from_the_sites_tell_why_the_diesel_started(page, night):
     site, _ = night
     page.goto("/")
     card = page.get_by_role("article", name=site[-12:])
-    expect(card).to_contain_text(re.compile("Emergency.*43.%.*3.pu·h.*Setpoints expired.*Shed load now"))
+    expect(card).to_contain_text(re.compile("Emergency.*43.%.*3.pu·h.*Setpoints expired.*Load shedding"))
     follow(page, site[-12:])
     expect(page.locator(".chart:has(canvas)")).to_have_count(5)
     follow(page, "Why? diesel starts at 2024-03-12 03:30 AKDT")
