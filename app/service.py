@@ -18,6 +18,7 @@ from app.settings import Settings
 from app.storage.database import Database
 from app.storage.runs import Run
 from app.storage.thinning import Thinner
+from app.worker import child
 from app.worker.jobs import Workers
 from app.worker.local import BACKGROUND_NICENESS, LocalWorkers
 from app.worker.pool import Pool
@@ -29,7 +30,7 @@ class Service:
     def __init__(self, settings: Settings, database: Database) -> None:
         self.settings, self.database = settings, database
         self.workers = _workers(settings)
-        self.file_reader = Pool(1, niceness=BACKGROUND_NICENESS)
+        self.file_reader = Pool(1, child.load_file_reader, BACKGROUND_NICENESS)
         """A large CSV file would hold the web process's interpreter for seconds."""
         self.journal = Journal(database, Spool(database, settings.spool_dir))
         self.controller = Controller(database, self.workers, self.journal, self._after_run)

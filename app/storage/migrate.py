@@ -28,7 +28,7 @@ def open_database(url: str) -> Database:
 
 
 def alembic_config(connection: Connection) -> Config:
-    package = Path(__file__).parents[1]
+    package = Path(__file__).resolve().parents[1]
     # In a checkout the migrations lie beside the package; a wheel holds them inside it.
     folder = package / "migrations" if (package / "migrations").is_dir() else package.parent / "migrations"
     config = Config(attributes={"connection": connection})

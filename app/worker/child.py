@@ -12,6 +12,7 @@ import socket
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from importlib import import_module
 from typing import Any
 
 BEGUN = b"\n"
@@ -56,6 +57,10 @@ def do_job(job: str, expires_at: float) -> str:
     from app.worker.run import run_job
 
     return run_job(job, expires_at, report=lambda answer: _server.sendall(answer.encode() + b"\n"))
+
+
+def load_file_reader() -> None:
+    import_module("solver_core.history.csv_import.reader")
 
 
 def read_file(*arguments: Any) -> Any:

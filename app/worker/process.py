@@ -42,6 +42,8 @@ class WorkerProcess:
         self._on_report: Callable[[str], None] | None = None
         self._listener = asyncio.create_task(self._listen())
         self._pid: int | None = None
+        # On a busy machine a worker of low priority is slow to begin, and none the worse for it.
+        self._begin_wait_s = START_WAIT_S if niceness else BEGIN_WAIT_S
 
     async def start(self, prepare: Callable[[], None] | None) -> None:
         self._pid = await self.call(os.getpid, (), START_WAIT_S, begin_wait_s=START_WAIT_S)
@@ -58,7 +60,7 @@ class WorkerProcess:
         arguments: tuple,
         timeout_s: float,
         on_report: Callable[[str], None] | None = None,
-        begin_wait_s: float = BEGIN_WAIT_S,
+        begin_wait_s: float | None = None,
     ) -> Any:
         """The function's result or exception; `WorkerLostError` if this worker is of no more use."""
         self._begun.clear()
@@ -72,7 +74,7 @@ class WorkerProcess:
         result = asyncio.wrap_future(scheduled)
         try:
             # Pebble's clock starts when the worker takes the task, which a frozen one never does.
-            await asyncio.wait_for(self._begun.wait(), begin_wait_s)
+            await asyncio.wait_for(self._begun.wait(), begin_wait_s or self._begin_wait_s)
             return await asyncio.wait_for(result, timeout_s + 1)
         except TimeoutError as error:
             raise WorkerLostError("its worker hung") from error

@@ -14,7 +14,8 @@ from solver_core.optimisation.model.statement import InfeasibleError
 _Status = highspy.HighsModelStatus
 _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
 _OPTIONS = {"output_flag": False, "threads": 1}
-_LP_OPTIONS = {"primal_feasibility_tolerance": 1e-8}
+# Presolve would serve only the first of many solves, and costs more than it saves there.
+_LP_OPTIONS = {"primal_feasibility_tolerance": 1e-8, "presolve": "off"}
 # The search brings its own starting plans; these heuristics only cost time on top.
 _MILP_OPTIONS = {
     "mip_heuristic_run_rins": False,

@@ -11,6 +11,7 @@ from solver_core.arrays import Array, Indices
 from solver_core.deadline import Deadline, OutOfTimeError
 from solver_core.optimisation import objectives
 from solver_core.optimisation.dive import dive
+from solver_core.optimisation.energy_cuts import EnergyCuts
 from solver_core.optimisation.highs import Point
 from solver_core.optimisation.model.statement import InfeasibleError
 from solver_core.optimisation.solution import NEGLIGIBLE_COST, relative_gap, target_gap
@@ -23,6 +24,9 @@ from solver_core.plan.plan import Plan
 TIE_WEIGHT = 1e-3
 MOST_REFINEMENTS = 30
 MOST_MILP_ROUNDS = 12
+MOST_CUT_ROUNDS = 10
+LEAST_CUT_GAIN = 0.03  # of the gap
+SHARE_FOR_CUTS = 0.2
 # With this few switches, ties are broken by a short MILP. With more, only needless generators are sought.
 FEW_SWITCHES = 48
 TIE_NODES = 100
@@ -57,7 +61,7 @@ class RiskSearch:
         """Bound the risk by the relaxation and dive for a plan. Raises `InfeasibleError` if there is none."""
         started = time.monotonic()
         self.workspace.release()
-        relaxed = self._refined(self._blend)
+        relaxed = self._tightened()
         self.program.minimise(self._risk)
         pure = relaxed and self.program.solve(self.deadline)
         if relaxed is None or pure is None:
@@ -193,6 +197,19 @@ class RiskSearch:
             self.program.fix(columns, point.values[columns].round())
             point = self.program.solve(self.deadline)
         return point.values if point else None
+
+    def _tightened(self) -> Point | None:
+        """The relaxation, with energy cuts for as long as they raise it and the time is not needed."""
+        until, cuts = self.deadline.share(SHARE_FOR_CUTS), EnergyCuts(self.workspace.matrices)
+        point = self._refined(self._blend)
+        for _ in range(MOST_CUT_ROUNDS):
+            if point is None or not until.remaining or not cuts.add(self.program, point.values):
+                break
+            self._add_tangents(point.values)
+            before, point = point, self.program.solve(self.deadline)
+            if point and point.objective - before.objective < LEAST_CUT_GAIN * self.gap * point.objective:
+                break
+        return point
 
     def _refined(self, cost: Array) -> Point | None:
         self.program.minimise(cost)

@@ -78,6 +78,12 @@ class Matrices:
     def family(self, name: str) -> Family:
         return self.families.get(name) or Family(*np.zeros((4, 0), dtype=np.intp))
 
+    def columns(self, name: str, width: int) -> Indices:
+        """A family's columns as nodes by units, with `ABSENT` where there is no variable."""
+        family, table = self.family(name), np.full((len(self.problem.tree), width), ABSENT)
+        table[family.node, family.unit] = family.column
+        return table
+
     def table(self, name: str, point: Array, width: int) -> Array:
         """A family's values as nodes by units, with zero where there is no variable."""
         family, table = self.family(name), np.zeros((len(self.problem.tree), width))
