@@ -8,14 +8,19 @@ from solver_core.optimisation.switches import Conflict, Switches
 
 
 def dive(
-    program: Program, switches: Switches, point: Point, patience: float, deadline: Deadline
+    program: Program,
+    switches: Switches,
+    point: Point,
+    patience: float,
+    deadline: Deadline,
+    round_up_from: float = 0.5,
 ) -> Point | None:
     """Fix switches until no conflict is left; None at a dead end. The fixings stay in `program`.
 
     Each turn's conflicts all get their likeliest setting at once. If that costs more than `patience`,
     they are settled one by one instead, each by trying its options.
     """
-    while conflicts := _still_open(program, switches.conflicts(point.values)):
+    while conflicts := _still_open(program, switches.conflicts(point.values, round_up_from)):
         turn = min(conflict.turn for conflict in conflicts)
         due = [conflict for conflict in conflicts if conflict.turn == turn]
         _fix_earlier_commitments(program, switches, point, turn)

@@ -16,10 +16,9 @@ _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
 _OPTIONS = {"output_flag": False, "threads": 1}
 # Presolve would serve only the first of many solves, and costs more than it saves there.
 _LP_OPTIONS = {"primal_feasibility_tolerance": 1e-8, "presolve": "off"}
-# The search brings its own starting plans; these heuristics only cost time on top.
+# The search brings its own starting plans; heuristics mostly cost time on top.
+_NEIGHBOURHOOD_HEURISTICS = ("mip_heuristic_run_rins", "mip_heuristic_run_rens")
 _MILP_OPTIONS = {
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_allow_restart": False,
@@ -97,6 +96,7 @@ class Program:
         gap: float,
         deadline: Deadline,
         max_nodes: int | None = None,
+        search_nearby: bool = False,
     ) -> MilpResult:
         """Solve a copy in which the columns `whole` are integers. Raises `InfeasibleError` on a proof."""
         deadline.check()
@@ -105,7 +105,7 @@ class Program:
             "time_limit": deadline.remaining,
             "mip_max_nodes": max_nodes or 2**31 - 1,
         }
-        milp = _solver(_MILP_OPTIONS | limits)
+        milp = _solver(_MILP_OPTIONS | limits | dict.fromkeys(_NEIGHBOURHOOD_HEURISTICS, search_nearby))
         milp.passModel(self._highs.getLp())
         milp.changeColsIntegrality(len(whole), whole.astype(np.int32), np.ones(len(whole), dtype=np.uint8))
         if start is not None:

@@ -24,6 +24,8 @@ from solver_core.plan.plan import Plan
 TIE_WEIGHT = 1e-3
 MOST_REFINEMENTS = 30
 MOST_MILP_ROUNDS = 12
+# Among many generators, turning a sliver off only moves it to the next one, until all good ones are off.
+BOLD_ROUND_UP_FROM, BOLD_PATIENCE = 0.15, 0.03
 MOST_CUT_ROUNDS = 10
 LEAST_CUT_GAIN = 0.03  # of the gap
 SHARE_FOR_CUTS = 0.2
@@ -57,7 +59,7 @@ class RiskSearch:
     def is_closed(self) -> bool:
         return self.best is not None and self._certifies(self.best.plan)
 
-    def begin(self) -> None:
+    def begin(self, on_progress: Callable[[], None]) -> None:
         """Bound the risk by the relaxation and dive for a plan. Raises `InfeasibleError` if there is none."""
         started = time.monotonic()
         self.workspace.release()
@@ -67,7 +69,14 @@ class RiskSearch:
         if relaxed is None or pure is None:
             raise InfeasibleError
         self._raise_bound(pure.objective)
-        self.offer(self._dived(self._blend, patience=self.gap / TIE_WEIGHT, point=relaxed))
+        if self.workspace.is_large:
+            self.offer(self._dived(self._blend, BOLD_PATIENCE / TIE_WEIGHT, relaxed, BOLD_ROUND_UP_FROM))
+            on_progress()
+            self.workspace.release()
+        if self.best is not None and self.is_closed:
+            self._dive_in_ignored_branches(self.best.values)
+        else:
+            self.offer(self._dived(self._blend, self.gap / TIE_WEIGHT, relaxed))
         self._finishing_s = time.monotonic() - started
 
     def restart_from(self, values: Array) -> None:
@@ -104,16 +113,19 @@ class RiskSearch:
             self._add_tangents(result.point.values)
 
     def adopt(self, values: Array) -> None:
-        """Take a MILP's switches. They are arbitrary in branches that the risk ignores, so dive there."""
+        """Take a MILP's switches, and work out the rest exactly."""
         self.offer(values)
-        switches, plan = self.workspace.switches, self.workspace.plan_at(values)
-        whole = np.isin(switches.columns, self.workspace.whole)
-        held = switches.columns[whole]
-        weighed = plan.risk.probability[switches.nodes[whole]] > 0
-        self.workspace.hold(values, held)
+        self.workspace.hold(values, self.workspace.whole)
         self.offer(self._dived(self._blend, patience=self.gap / TIE_WEIGHT))
-        if not weighed.all():
-            self.workspace.hold(values, held[weighed | ~np.isin(held, switches.commitments)])
+        self._dive_in_ignored_branches(values)
+
+    def _dive_in_ignored_branches(self, values: Array) -> None:
+        """Where the risk has no weight, a MILP's commitments are arbitrary and a bold dive's are crude."""
+        switches, weight = self.workspace.switches, self.workspace.plan_at(values).risk.probability
+        ignored = switches.commitments[weight[switches.commitment_nodes] == 0]
+        if len(ignored):
+            self.workspace.hold_settled(values)
+            self.workspace.release(ignored)
             self.offer(self._dived(self._blend, patience=10 * self.gap))
 
     def break_ties(self) -> None:
@@ -182,7 +194,9 @@ class RiskSearch:
     def _raise_bound(self, per_unit: float) -> None:
         self.bound = max(self.bound, per_unit * self.problem.cost_base)
 
-    def _dived(self, cost: Array, patience: float, point: Point | None = None) -> Array | None:
+    def _dived(
+        self, cost: Array, patience: float, point: Point | None = None, round_up_from: float = 0.5
+    ) -> Array | None:
         """A point without conflicts whose squares are all but exact. `patience` is relative to the risk."""
         self.program.minimise(cost)
         point = point or self._refined(cost)
@@ -190,7 +204,9 @@ class RiskSearch:
             if point is None:
                 return None
             allowance = patience * self._risk_at(point.values) / self.problem.tree.horizon
-            point = dive(self.program, self.workspace.switches, point, allowance, self.deadline)
+            point = dive(
+                self.program, self.workspace.switches, point, allowance, self.deadline, round_up_from
+            )
             if point is None or not self._add_tangents(point.values):
                 break
             columns = self.workspace.switches.commitments

@@ -132,7 +132,7 @@ def _keep_every_limit(problem: Problem, deadline: Deadline, progress: _Progress)
     """False if no such plan exists, or none turned up in a fair share of the time."""
     try:
         search = progress.search = RiskSearch(Workspace(problem, False, deadline), deadline)
-        search.begin()
+        search.begin(progress.publish)
         if not progress.has_plan:
             with suppress(OutOfTimeError):
                 search.close_gap(deadline.share(SHARE_TO_PROVE_FEASIBILITY), progress.publish)
@@ -159,7 +159,7 @@ def _give_way(problem: Problem, deadline: Deadline, progress: _Progress) -> None
             progress.publish()
 
     progress.least_harm_is_proven = limit_harm(search.workspace, deadline, offer)
-    search.begin()
+    search.begin(progress.publish)
     search.finish(progress.publish)
 
 

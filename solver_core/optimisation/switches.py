@@ -39,8 +39,8 @@ class Switches:
         self.eager = np.concatenate([self.commitments, matrices.family("uncapped").column])
         """Those that a MILP always keeps whole. The others rarely conflict, and join when they do."""
 
-    def conflicts(self, values: Array) -> list[Conflict]:
-        return [*self._commitment_conflicts(values), *self.auxiliary_conflicts(values)]
+    def conflicts(self, values: Array, round_up_from: float) -> list[Conflict]:
+        return [*self._commitment_conflicts(values, round_up_from), *self.auxiliary_conflicts(values)]
 
     def auxiliary_conflicts(self, values: Array) -> list[Conflict]:
         power = self.matrices.table("power", values, len(self.plant.dispatched))
@@ -54,10 +54,13 @@ class Switches:
     def _step_turn(self, node: int) -> int:
         return 2 * int(self.tree.stage[node]) - 1
 
-    def _commitment_conflicts(self, values: Array) -> Iterator[Conflict]:
+    def _commitment_conflicts(self, values: Array, round_up_from: float) -> Iterator[Conflict]:
+        """At each node, the fractional generator that is most nearly on. The others often follow."""
         on = values[self.commitments]
-        for index in np.flatnonzero(np.abs(on - on.round()) > SETTLED):
-            yield _either(self.commitment_turns[index], self.commitments[index], on[index] >= 0.5)
+        fractional = np.flatnonzero(np.abs(on - on.round()) > SETTLED)
+        fullest_first = fractional[np.argsort(-on[fractional], kind="stable")]
+        for index in fullest_first[np.unique(self.commitment_nodes[fullest_first], return_index=True)[1]]:
+            yield _either(self.commitment_turns[index], self.commitments[index], on[index] >= round_up_from)
 
     def _cap_conflicts(self, power: Array) -> Iterator[Conflict]:
         """Siblings whose renewable powers no single cap explains."""

@@ -12,6 +12,8 @@ from solver_core.plan.check import TOLERANCE, Limit, breaches, is_physical, typi
 from solver_core.plan.plan import Plan, plan_giving
 from solver_core.plan.problem import Problem
 
+MANY_COMMITMENTS = 400
+
 _SLACK_OF = {
     Limit.SHED: "shed",
     Limit.SURPLUS: "surplus",
@@ -30,6 +32,8 @@ class Workspace:
         self.program = Program(self.matrices)
         self.switches = Switches(self.matrices)
         self.whole = self.switches.eager
+        self.is_large = len(self.switches.commitments) > MANY_COMMITMENTS
+        """Branching alone would then hardly improve a plan, and a careful dive takes seconds."""
 
     def release(self, columns: Indices | None = None) -> None:
         """Undo the fixing of these switches, or of all."""
@@ -50,7 +54,7 @@ class Workspace:
     ) -> MilpResult:
         """Solve with all switches free, and the eager ones and those that have conflicted whole."""
         self.release()
-        return self.program.solve_milp(self.whole, start, gap, deadline, max_nodes)
+        return self.program.solve_milp(self.whole, start, gap, deadline, max_nodes, self.is_large)
 
     def make_conflicts_whole(self, values: Array) -> bool:
         """Keep the auxiliary switches that conflict in `values` whole from now on. False if none is new."""
