@@ -72,7 +72,7 @@ class _Progress:
 
     @property
     def has_plan(self) -> bool:
-        return self.by_rule is not None or bool(self.search and self.search.best)
+        return self.by_rule is not None or bool(self.search and self.search.standings.best)
 
     def start_from(self, plan: Plan) -> None:
         found = breaches(plan)
@@ -88,11 +88,15 @@ class _Progress:
 
     def best(self) -> Solution | None:
         search = self.search
-        plans = [plan for plan in (search and search.best and search.best.plan, self.by_rule) if plan]
+        plans = [
+            plan
+            for plan in (search and search.standings.best and search.standings.best.plan, self.by_rule)
+            if plan
+        ]
         plan = min(plans, key=lambda plan: plan.objective, default=None)
         if self._needs_stopgap(plan) and self.stopgap:
             return _finished(self.stopgap, self._first_bound, least_harm_is_proven=False)
-        bound = max(self._first_bound, search.bound if search else 0.0)
+        bound = max(self._first_bound, search.standings.bound if search else 0.0)
         return _finished(plan, bound, self.least_harm_is_proven) if plan else None
 
     def _needs_stopgap(self, plan: Plan | None) -> bool:
@@ -131,13 +135,13 @@ def _finished(plan: Plan, bound: float, least_harm_is_proven: bool) -> Solution:
 def _keep_every_limit(problem: Problem, deadline: Deadline, progress: _Progress) -> bool:
     """False if no such plan exists, or none turned up in a fair share of the time."""
     try:
-        search = progress.search = RiskSearch(Workspace(problem, False, deadline), deadline)
-        search.begin(progress.publish)
+        search = progress.search = RiskSearch(Workspace(problem, False, deadline), deadline, progress.publish)
+        search.begin()
         if not progress.has_plan:
             with suppress(OutOfTimeError):
-                search.close_gap(deadline.share(SHARE_TO_PROVE_FEASIBILITY), progress.publish)
+                search.close_gap(deadline.share(SHARE_TO_PROVE_FEASIBILITY))
         if progress.has_plan:
-            search.finish(progress.publish)
+            search.finish()
     except InfeasibleError:
         progress.must_give = not progress.has_plan
     except SolverError:
@@ -150,17 +154,17 @@ def _give_way(problem: Problem, deadline: Deadline, progress: _Progress) -> None
     if progress.must_give and progress.stopgap is None:
         progress.keep_as_stopgap(plan_by_rule(problem, deadline))
     progress.publish()
-    search = progress.search = RiskSearch(Workspace(problem, True, deadline), deadline)
+    search = progress.search = RiskSearch(Workspace(problem, True, deadline), deadline, progress.publish)
 
     def offer(values: Array) -> None:
-        search.restart_from(values)
-        if search.best is not None:
-            progress.keep_as_stopgap(search.best.plan)
+        search.standings.restart_from(values)
+        if search.standings.best is not None:
+            progress.keep_as_stopgap(search.standings.best.plan)
             progress.publish()
 
     progress.least_harm_is_proven = limit_harm(search.workspace, deadline, offer)
-    search.begin(progress.publish)
-    search.finish(progress.publish)
+    search.begin()
+    search.finish()
 
 
 def _unavoidable_risk(problem: Problem) -> float:

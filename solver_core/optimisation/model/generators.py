@@ -79,6 +79,27 @@ def _last_nodes(statement: Statement, node: int, count: int) -> list[int]:
     return nodes
 
 
+def add_run_counts(statement: Statement) -> None:
+    """`steps_on` counts a scenario's whole generator steps. It limits nothing, but is good to branch on."""
+    generators, on = range(len(statement.site.generators)), statement.variables["on"]
+    stages = min(
+        statement.tree.horizon,
+        statement.problem.control.relax_commitment_from_stage or statement.tree.horizon,
+    )
+    ends = statement.tree.stages[stages - 1].tolist() if generators else []
+    steps_on = statement.add_variables(
+        "steps_on", {(node, 0): (0, stages * len(generators)) for node in ends}
+    )
+    statement.add_constraints(
+        "generator_steps_on",
+        {
+            (end, 0): sum(on[node, g] for node in _last_nodes(statement, end, stages) for g in generators)
+            == steps_on[end, 0]
+            for end in ends
+        },
+    )
+
+
 def add_ramps(statement: Statement) -> None:
     power, rising, falling = statement.variables["power"], {}, {}
     for g, unit in enumerate(statement.site.generators):

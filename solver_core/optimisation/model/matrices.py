@@ -22,6 +22,7 @@ FAMILIES = (
     generators.add_commitment,
     generators.add_switching,
     generators.add_minimum_times,
+    generators.add_run_counts,
     generators.add_ramps,
     generators.add_running_costs,
     fuel_curves.add_fuel_curves,

@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from solver_core.deadline import Deadline, OutOfTimeError
+from solver_core.optimisation import relaxation, search
 from solver_core.optimisation import solve as module
 from solver_core.optimisation.highs import Program, SolverError
 from solver_core.optimisation.least_harm import limit_harm
@@ -36,7 +37,15 @@ def large(monkeypatch):
     monkeypatch.setattr(module, "SECONDS_A_PLAN_VALUE", 1e9)
 
 
-def test_a_stalled_milp_leaves_a_feasible_plan_with_a_true_bound(monkeypatch):
+@pytest.fixture
+def loose_bound(monkeypatch):
+    """Without cuts and brief branching, even a small problem needs the MILP."""
+    monkeypatch.setattr(relaxation, "MOST_CUT_ROUNDS", 0)
+    monkeypatch.setattr(search, "BRANCHING_SOLVES_IF_NEAR", 0)
+    monkeypatch.setattr(search, "BRANCHING_SOLVES_IF_FAR", 0)
+
+
+def test_a_stalled_milp_leaves_a_feasible_plan_with_a_true_bound(loose_bound, monkeypatch):
     problem = problem_with([45] * 5)
     optimum = solve(problem, FOREVER).objective
     fail(monkeypatch, "solve_milp", OutOfTimeError)
@@ -81,7 +90,7 @@ def test_no_emergency_is_declared_merely_because_the_rule_sheds(large, monkeypat
         solve(problem, FOREVER)
 
 
-def test_reports_never_get_worse(large):
+def test_reports_never_get_worse(large, loose_bound):
     reports = []
     reports.append(solve(problem_with([45] * 5), FOREVER, reports.append))
     assert len(reports) > 2

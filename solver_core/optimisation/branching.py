@@ -1,0 +1,103 @@
+"""A short branch and bound on the warm LP.
+
+What the cuts leave of the gap mostly hangs on the first commitments, and on how many generator steps each
+scenario takes. A few dozen LPs settle that, in less time than HiGHS needs to set up a MILP.
+"""
+
+import heapq
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from solver_core.arrays import Array
+from solver_core.deadline import Deadline
+from solver_core.optimisation.highs import Point
+from solver_core.optimisation.workspace import Workspace
+
+FRACTIONAL = 1e-5
+NEW_TRIALS = 3
+COUNT_TURN = 1.5  # after the commitments of stages 0 and 1
+
+Limits = dict[int, tuple[float, float]]
+
+
+class _Branch(NamedTuple):
+    bound: float
+    order: int
+    limits: Limits
+    point: Point
+
+
+class Branching:
+    """Minimises the program's present objective. `weight` is each node's worst-case probability."""
+
+    def __init__(self, workspace: Workspace, weight: Array, deadline: Deadline) -> None:
+        self._workspace, self._deadline = workspace, deadline
+        switches, tree = workspace.switches, workspace.problem.tree
+        counts, caps = workspace.matrices.family("steps_on"), workspace.matrices.family("uncapped")
+        nodes = np.concatenate([switches.commitment_nodes, tree.parent[caps.node], counts.node])
+        turn = np.concatenate(
+            [tree.stage[nodes[: len(nodes) - len(counts.node)]], np.full(len(counts.node), COUNT_TURN)]
+        )
+        by_urgency = np.lexsort((-weight[nodes], turn, weight[nodes] == 0))
+        self._columns = np.concatenate([switches.commitments, caps.column, counts.column])[by_urgency]
+        self._scores: dict[int, float] = {}
+        self._solves = 0
+
+    def proven_bound(
+        self, target: Callable[[], float], most_solves: int, on_whole: Callable[[Array], None]
+    ) -> float:
+        """It stops rising at `target`. `on_whole` gets each point that has nothing to branch on."""
+        try:
+            open_branches, settled = [root] if (root := self._solved({})) else [], np.inf
+            while open_branches and open_branches[0].bound < target():
+                if self._solves >= most_solves or settled < target():
+                    break
+                branch = heapq.heappop(open_branches)
+                children = self._split(branch, target())
+                if children is None:
+                    self._workspace.release(self._columns)
+                    on_whole(branch.point.values)
+                    settled = min(settled, branch.bound)
+                for child in children or ():
+                    heapq.heappush(open_branches, child)
+        finally:
+            self._workspace.release(self._columns)
+        bound = min(settled, open_branches[0].bound if open_branches else np.inf)
+        # A plan exists, so if every branch seems infeasible, that is round-off and proves nothing.
+        return bound if np.isfinite(bound) else 0.0
+
+    def _split(self, branch: _Branch, target: float) -> list[_Branch] | None:
+        """The feasible children of the best of a few trial splits; None if nothing is fractional."""
+        values = branch.point.values[self._columns]
+        fractional = self._columns[np.abs(values - values.round()) > FRACTIONAL].tolist()
+        tried = sorted(
+            (column for column in fractional if column in self._scores), key=self._scores.__getitem__
+        )
+        best: tuple[float, list[_Branch]] | None = None
+        for column in (
+            tried[-1:] + [column for column in fractional if column not in self._scores][:NEW_TRIALS]
+        ):
+            value, matrices = branch.point.values[column], self._workspace.matrices
+            lowest, highest = branch.limits.get(column, (matrices.lower[column], matrices.upper[column]))
+            sides = [
+                self._solved(branch.limits | {column: side})
+                for side in ((lowest, np.floor(value)), (np.ceil(value), highest))
+            ]
+            bounds = [min(side.bound, target) if side else target for side in sides]
+            score = self._scores[column] = float(np.prod(np.maximum(np.subtract(bounds, branch.bound), 1e-6)))
+            children = [side for side in sides if side]
+            if max(bounds) >= target:
+                return children
+            if best is None or score > best[0]:
+                best = score, children
+        return best[1] if best else None
+
+    def _solved(self, limits: Limits) -> _Branch | None:
+        program = self._workspace.program
+        self._workspace.release(self._columns)
+        if limits:
+            program.set_bounds(np.array(list(limits)), *np.transpose(list(limits.values())))
+        point, self._solves = program.solve(self._deadline), self._solves + 1
+        return _Branch(point.objective, self._solves, limits, point) if point else None
