@@ -5,7 +5,7 @@ import sys
 import typer
 from pydantic import ValidationError
 
-from app.cli import bridge, keys, serving, storing, thinning
+from app.cli import bridge, keys, serving, storing, studies, thinning
 from app.errors import RefusalError
 from app.explaining_errors import explain
 from solver_core.errors import InputError
@@ -29,6 +29,8 @@ cli.command()(storing.migrate)
 cli.command()(storing.reproduce)
 cli.command()(thinning.thin)
 cli.command("copy")(storing.copy_database)
+for study in (studies.simulate, studies.sensitivity, studies.tune, studies.drive):
+    cli.command()(study)
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """The commands that run the simulator."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -7,7 +8,9 @@ import typer
 
 from app.cli import study_options as option
 from app.cli.csv_options import with_csv_options
+from app.cli.opening import read_settings
 from app.cli.study_options import number
+from app.extras import needing_extra
 from solver_core.history.csv_import.documents import CsvOptions
 
 if TYPE_CHECKING:
@@ -203,4 +206,9 @@ def drive(
 def _session(site: str, out: Path | None, processes: int | None, fresh: bool) -> "Session":
     from app.studies.session import Session
 
-    return Session(out or Path("results", Path(site).stem), processes, fresh)
+    folder, broker_url = out or Path("results", Path(site).stem), read_settings().broker_url
+    if broker_url is None:
+        return Session(folder, processes, fresh)
+    with needing_extra("fleet", "ISLANDMPC_BROKER_URL"):
+        from app.fleet.studies import fleet_workers
+    return Session(folder, processes, fresh, open_workers=partial(fleet_workers, broker_url))

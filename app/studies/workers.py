@@ -1,7 +1,6 @@
 """Where a study's jobs are done."""
 
 import multiprocessing
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
@@ -10,6 +9,7 @@ from typing import NamedTuple
 from pebble import ProcessPool
 from threadpoolctl import threadpool_limits
 
+from app.settings import usable_cores
 from solver_core.simulation.closed_loop import do_job
 
 
@@ -23,17 +23,13 @@ class Workers(NamedTuple):
 @contextmanager
 def local_workers(count: int | None = None) -> Iterator[Workers]:
     """Processes on this machine, by default one a core. They end with the block, whatever they are doing."""
-    count = count or _usable_cores()
+    count = count or usable_cores()
     pool = ProcessPool(count, initializer=_use_one_thread, context=multiprocessing.get_context("spawn"))
     try:
         yield Workers(lambda job, seconds: pool.schedule(do_job, [job], timeout=seconds), count)
     finally:
         pool.stop()
         pool.join()
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _use_one_thread() -> None:

@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from datetime import datetime
 from types import SimpleNamespace
 
+import pandas
 import psutil
 import pytest
 import redis
@@ -110,3 +111,26 @@ def test_a_job_on_the_broker_is_json_and_carries_its_deadline(tmp_path):
         "fallback",
     )
     assert expires_at == pytest.approx(datetime.fromisoformat(unserved["made_at"]).timestamp(), abs=1.5)
+
+
+def test_a_study_runs_on_its_own_queue_and_gives_what_it_gives_locally(tmp_path):
+    def simulated(place, out):
+        return place.command(
+            "simulate", "paper", "--days", "0.1", "--no-rules", "--no-hindsight", "--out", out
+        )
+
+    with OwnRedis() as broker, redis.Redis.from_url(broker.url) as store:
+        place = LiveServer(tmp_path, broker_url=broker.url, workers=1)
+        assert "--queue studies" in simulated(place, "nowhere").stderr
+        with place.start_worker("--queue", "studies") as worker:
+            try:
+                wait_until(lambda: store.zcard("islandmpc.studies.slots"))
+                assert simulated(place, "fleet").returncode == 0
+            finally:
+                worker.terminate()
+        assert not store.exists("islandmpc.polls", "islandmpc.polls.slots")
+    simulated(LiveServer(tmp_path), "local")
+    fleet, local = (pandas.read_csv(tmp_path / out / "simulate.csv") for out in ("fleet", "local"))
+    costs = [column for column in local if "cost" in column]
+    assert costs
+    assert fleet[costs].equals(local[costs])
