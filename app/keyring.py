@@ -1,11 +1,9 @@
 """Tells who is calling. A copy of the keys lets gateways in while the database is down."""
 
-from sqlalchemy import Connection
-
 from app.access import LOCAL_USER, Caller, key_digest
 from app.errors import DatabaseDownError, UnauthenticatedError
 from app.storage import keys
-from app.storage.database import Database
+from app.storage.database import Connection, Database
 from app.storage.keys import StoredKey
 
 LOOKUP_S = 0.25

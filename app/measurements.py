@@ -5,10 +5,10 @@ from datetime import UTC, datetime, timedelta
 from math import ceil, isnan
 
 import numpy as np
-from sqlalchemy import Connection
 
 from app.errors import ConflictError
 from app.storage import samples, sites
+from app.storage.database import Connection
 from app.storage.sites import StoredSite
 from solver_core.errors import InputError
 from solver_core.history.averaging import average_onto_steps

@@ -6,7 +6,6 @@ from typing import Annotated
 from uuid import UUID
 
 from fastapi import APIRouter, Header, Path, Request, Response
-from sqlalchemy import Connection
 
 from app.access import Action, Caller
 from app.api import examples
@@ -20,6 +19,7 @@ from app.polling.controller import Answered
 from app.polling.replay import ReplayRequest, replay
 from app.service import Service
 from app.storage import runs, sites
+from app.storage.database import Connection
 from app.storage.runs import Run
 
 router = APIRouter(prefix="/v1", tags=["decisions"])

@@ -5,7 +5,6 @@ from datetime import UTC, datetime
 from functools import partial
 
 from fastapi import APIRouter, Request
-from sqlalchemy import Connection
 
 from app.access import Action
 from app.api import examples
@@ -16,6 +15,7 @@ from app.api.problems import problems
 from app.polling.recall import Recall, merged, read_recall
 from app.polling.upkeep import read_scores
 from app.storage import runs, sites
+from app.storage.database import Connection
 from app.worker.jobs import ForecastAnswer, ForecastJob, Lane, TimeLimit
 from solver_core.decision.situation import resolve_control
 from solver_core.forecasting.score import ForecastScore, score_warnings

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 
 from fastapi import APIRouter
-from sqlalchemy import Connection
 
 from app.access import Action
 from app.api.dependencies import SiteId, TheCaller, TheService
 from app.documents import Decision
 from app.storage import run_queries, runs, sites
+from app.storage.database import Connection
 from app.storage.sites import StoredSite
 from solver_core.explanation.wording import figure, percent
 from solver_core.schema import Notice, Schema

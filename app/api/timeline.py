@@ -7,7 +7,6 @@ from typing import Annotated
 
 import numpy as np
 from fastapi import APIRouter, Query
-from sqlalchemy import Connection
 
 from app import measurements
 from app.access import Action
@@ -15,6 +14,7 @@ from app.api.dependencies import Since, SiteId, TheCaller, TheService, Until
 from app.api.overview import Charge, charges
 from app.documents import Decision, SiteVersion
 from app.storage import samples, sites
+from app.storage.database import Connection
 from app.storage.run_queries import Selection
 from app.storage.timeline import FirstStep, last_of_each_step, last_step
 from solver_core.decision.outcome import Status

@@ -11,7 +11,6 @@ from datetime import UTC, datetime
 from typing import NamedTuple
 
 import structlog
-from sqlalchemy import Connection
 
 from app.access import Caller
 from app.documents import PollRequest
@@ -21,7 +20,7 @@ from app.polling.budget import Budget
 from app.polling.journal import Journal
 from app.polling.recall import Recall, merged, read_recall
 from app.storage import runs, samples, sites
-from app.storage.database import Database
+from app.storage.database import Connection, Database
 from app.storage.runs import Entry, Run
 from app.worker.jobs import DecideJob, Lane, Workers
 from solver_core.decision.situation import Situation, situate

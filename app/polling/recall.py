@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
-from sqlalchemy import Connection
 
 from app.storage import findings, runs, samples, sites
+from app.storage.database import Connection
 from app.storage.runs import Entry, Run
 from app.storage.sites import StoredSite
 from solver_core.arrays import Array

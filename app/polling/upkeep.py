@@ -7,12 +7,11 @@ from datetime import UTC, datetime, timedelta
 from functools import partial
 
 import structlog
-from sqlalchemy import Connection
 
 from app.errors import DatabaseDownError
 from app.polling.recall import Recall, read_newest_recall, read_recall
 from app.storage import findings, run_queries, sites
-from app.storage.database import Database
+from app.storage.database import Connection, Database
 from app.storage.runs import Run
 from app.worker.jobs import FitJob, Lane, TimeLimit, Workers
 from solver_core.decision.situation import Situation

@@ -7,7 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
 
-from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, make_url, select
+from sqlalchemy import URL, Engine, create_engine, event, exc, make_url, select
+from sqlalchemy import Connection as Connection
 
 from app.errors import DatabaseDownError
 from app.extras import needing_extra
