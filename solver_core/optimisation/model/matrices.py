@@ -27,6 +27,7 @@ FAMILIES = (
     generators.add_running_costs,
     fuel_curves.add_fuel_curves,
     storages.add_discharge,
+    storages.add_deficit_cover,
     storages.add_running_dry,
     storages.add_energy_balance,
     storages.add_metering_error,

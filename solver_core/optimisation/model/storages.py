@@ -50,6 +50,30 @@ def add_discharge(statement: Statement) -> None:
     statement.add_constraints("storage_only_charges", only_charges)
 
 
+def add_deficit_cover(statement: Statement) -> None:
+    """What the renewables lack is discharged unless a generator runs.
+
+    Whole commitments imply this. It makes a fraction of a generator pay the losses and wear of the
+    cycling that it stands for.
+    """
+    variables, storages, problem = statement.variables, statement.site.storages, statement.problem
+    if statement.elastic or not any(unit.is_lossy or unit.wear_cost for unit in storages):
+        return
+    deficit = (problem.load.sum(axis=1) - problem.available.sum(axis=1)).tolist()
+    rows = {}
+    for node in statement.steps:
+        if deficit[node] > 0 and not problem.relaxed[statement.parent[node]]:
+            generated = sum(
+                min(deficit[node], unit.p_max) * statement.on_before(node, g)
+                for g, unit in enumerate(statement.site.generators)
+            )
+            rows[node, 0] = (
+                sum(variables["discharge"][node, s] for s in range(len(storages))) + generated
+                >= deficit[node]
+            )
+    statement.add_constraints("deficit_cover", rows)
+
+
 def add_running_dry(statement: Statement) -> None:
     """In an emergency nothing may be left to cover self-discharge, which an empty storage is spared."""
     leaks = {
