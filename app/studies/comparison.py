@@ -114,7 +114,7 @@ def _tuning_finding(variants: Sequence[_Entry]) -> str:
     if cheapest.metrics.net_operating_cost < shown.metrics.net_operating_cost:
         text += (
             f" Its lowest net operating cost was {number(cheapest.metrics.net_operating_cost)}, with "
-            f"{cheapest.metrics.violating_steps} violating steps and "
+            f"a violation in {cheapest.metrics.violating_steps} of the steps and "
             f"{number(cheapest.metrics.unserved_energy)} {shown.result.run.site.power_unit}·h unserved."
         )
     return text
