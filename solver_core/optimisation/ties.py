@@ -8,7 +8,7 @@ from solver_core.optimisation.solution import target_gap
 from solver_core.optimisation.standings import Standings
 from solver_core.optimisation.switches import SETTLED
 
-# With this few switches, ties are broken by a short MILP. With more, only needless generators are sought.
+# With this few switches, ties are broken by a short MILP. With more, needless caps and generators are sought.
 FEW_SWITCHES = 48
 TIE_NODES = 100
 MOST_TRIAL_STOPS = 8
@@ -21,6 +21,7 @@ def break_ties(relaxation: Relaxation, standings: Standings) -> None:
     workspace.program.set_bounds(np.flatnonzero(relaxation.risk), np.array([-np.inf]), np.array([ceiling]))
     _tidy(relaxation, standings, standings.incumbent.values)
     if len(workspace.whole) > FEW_SWITCHES:
+        _lift_needless_caps(relaxation, standings)
         _stop_needless_generators(relaxation, standings)
         return
     result = workspace.solve_milp(
@@ -34,6 +35,16 @@ def _tidy(relaxation: Relaxation, standings: Standings, values: Array) -> bool:
     """Offer the point of least expected cost with these settled switches. False if it is not taken."""
     relaxation.workspace.hold_settled(values)
     return standings.offer(relaxation.dived(relaxation.expected, patience=np.inf), tidier=True)
+
+
+def _lift_needless_caps(relaxation: Relaxation, standings: Standings) -> None:
+    """A cap that only binds outside the risky tail costs no risk, so the search may have left it anywhere."""
+    workspace, values = relaxation.workspace, standings.incumbent.values
+    uncapped = workspace.matrices.family("uncapped").column
+    if len(capped := uncapped[values[uncapped] < SETTLED]):
+        workspace.hold_settled(values)
+        workspace.release(capped)
+        standings.offer(relaxation.dived(relaxation.expected, patience=0.0), tidier=True)
 
 
 def _stop_needless_generators(relaxation: Relaxation, standings: Standings) -> None:
