@@ -11,6 +11,7 @@ from solver_core.optimisation.switches import SETTLED
 # With this few switches, ties are broken by a short MILP. With more, needless caps and generators are sought.
 FEW_SWITCHES = 48
 TIE_NODES = 100
+MOST_TIE_ROUNDS = 3
 MOST_TRIAL_STOPS = 8
 
 
@@ -24,11 +25,14 @@ def break_ties(relaxation: Relaxation, standings: Standings) -> None:
         _lift_needless_caps(relaxation, standings)
         _stop_needless_generators(relaxation, standings)
         return
-    result = workspace.solve_milp(
-        standings.incumbent.values, target_gap(problem) / 2, relaxation.deadline, TIE_NODES
-    )
-    if result.point is not None:
-        _tidy(relaxation, standings, result.point.values)
+    for _ in range(MOST_TIE_ROUNDS):
+        start, gap = standings.incumbent.values, target_gap(problem) / 2
+        point = workspace.solve_milp(start, gap, relaxation.deadline, TIE_NODES).point
+        if point is None:
+            return
+        _tidy(relaxation, standings, point.values)
+        if not (workspace.make_conflicts_whole(point.values) | relaxation.add_tangents(point.values)):
+            return
 
 
 def _tidy(relaxation: Relaxation, standings: Standings, values: Array) -> bool:
