@@ -25,6 +25,8 @@ from app.worker.pool import Pool
 from app.worker.software import software_versions
 from solver_core.decision.situation import Situation
 
+KEY_COPY_EVERY_S = 5.0
+
 
 class Service:
     def __init__(self, settings: Settings, database: Database) -> None:
@@ -46,7 +48,7 @@ class Service:
         await self.keyring.refresh()
         await self.journal.start()
         await self.workers.start()
-        self.upkeep.repeat(self.keyring.refresh)
+        self.upkeep.repeat(self.keyring.refresh, KEY_COPY_EVERY_S)
         self.upkeep.repeat(self.upkeep.score_forecasts)
         self.upkeep.repeat(partial(self.upkeep.remember_sites, self.controller.memory))
         if self.settings.keep_plans_days is not None:

@@ -47,6 +47,8 @@ class LiveServer:
         inherited = {name: value for name, value in os.environ.items() if not name.startswith("ISLANDMPC_")}
         own = {f"ISLANDMPC_{name.upper()}": str(value) for name, value in settings.items()}
         self.environment = inherited | own | {"PYTHONPATH": CHECKOUT}
+        # Else each of its processes would compile every module again.
+        self.environment.pop("PYTHONDONTWRITEBYTECODE", None)
         self.program = COMMAND
         self.client = httpx.Client(base_url=self.url, timeout=120, trust_env=False)
 

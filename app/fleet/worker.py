@@ -15,7 +15,7 @@ from app.worker.jobs import fair_share
 from app.worker.run import result_of, run_job, warm_up
 from solver_core.simulation.closed_loop import do_job
 
-STUDY_NICENESS = 15
+STUDY_NICENESS = 10
 LONGEST_RECONNECT_PAUSE_S = 2
 
 
@@ -39,9 +39,9 @@ def run_worker(url: str, queue: str, processes: int) -> None:
     def announce(**_: object) -> None:
         threading.Thread(target=_announce_forever, args=(store, queue, name, processes), daemon=True).start()
 
+    warm_up()
     if queue == broker.STUDY_QUEUE and hasattr(os, "nice"):
         os.nice(STUDY_NICENESS)
-    warm_up()
     signals.worker_ready.connect(announce, weak=False)
     # With a receiver here, Celery leaves our logging as it is.
     signals.setup_logging.connect(lambda **_: None, weak=False)

@@ -28,8 +28,14 @@ from solver_core.errors import InputError, TooLittleHistoryError
 from solver_core.forecasting.score import score_warnings
 from solver_core.history.documents import Samples
 from solver_core.history.stamps import samples_of, stamp_warnings
+from solver_core.schema import Notice
 from solver_core.site.clock import in_utc, planned_step
 from solver_core.site.control import Control
+
+FROM_MEMORY = Notice(
+    code="from_memory",
+    message="The database did not answer, so this decision rests on the site and history as last seen.",
+)
 
 log = structlog.get_logger()
 
@@ -124,7 +130,7 @@ class Controller:
         poll, site = question.poll, recall.stored.site
         sent = await asyncio.to_thread(_sent_samples, question, recall)
         try:
-            job, job_json = await asyncio.to_thread(_job, question, recall, sent)
+            job, job_json = await asyncio.to_thread(_job, question, recall, sent, is_current)
         except TooLittleHistoryError as error:
             await self._keep_first_samples(question, sent)
             if is_current:
@@ -205,7 +211,9 @@ def _sent_samples(question: _Question, recall: Recall) -> dict[str, Samples]:
     return samples_of(site, poll.history, near=in_utc(site, poll.time or question.now, question.now))
 
 
-def _job(question: _Question, recall: Recall, sent: dict[str, Samples]) -> tuple[DecideJob, str]:
+def _job(
+    question: _Question, recall: Recall, sent: dict[str, Samples], is_current: bool
+) -> tuple[DecideJob, str]:
     poll, site = question.poll, recall.stored.site
     start = planned_step(site, poll.time, question.now)
     situation = situate(
@@ -220,5 +228,7 @@ def _job(question: _Question, recall: Recall, sent: dict[str, Samples]) -> tuple
     warnings = [*situation.warnings, *(stamp_warnings(site, poll.history) if poll.history else [])]
     if poll.forecast is None or poll.forecast.tree is None:
         warnings += score_warnings(recall.scores)
+    if not is_current:
+        warnings.append(FROM_MEMORY)
     job = DecideJob(situation=situation.model_copy(update={"warnings": warnings}), fits=dict(recall.fits))
     return job, job.model_dump_json()

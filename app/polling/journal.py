@@ -60,7 +60,8 @@ class Journal:
     async def stop(self) -> None:
         """What still cannot be written stays in the spool, for the next start."""
         with suppress(TimeoutError):
-            await asyncio.wait_for(self._drained.wait(), LAST_TRY_S)
+            async with asyncio.timeout(LAST_TRY_S):
+                await self._drained.wait()
         if self._writer is not None:
             self._writer.cancel()
         for item in self._queue:
@@ -94,7 +95,8 @@ class Journal:
             except DatabaseDownError as error:
                 self._give_up_for_now(error)
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._arrival.wait(), RETRY_S if self._queue else None)
+                async with asyncio.timeout(RETRY_S if self._queue else None):
+                    await self._arrival.wait()
 
     def _give_up_for_now(self, error: DatabaseDownError) -> None:
         if not self.is_failing:

@@ -23,6 +23,7 @@ from solver_core.site.site import Site
 from solver_core.site.state import STATE_LISTS, PlantState, check_state
 from solver_core.tree.documents import GivenForecast
 
+SHORTEST_BUDGET_S = 30.0
 CHARGE_FIELDS = {"energy", "soc", "soc_percent"}
 TREE_SETTINGS = ("horizon", "branching", "samples", "extreme_scenarios", "seed")
 
@@ -42,7 +43,12 @@ async def replay(
     caller: Caller,
     arrived: float,
 ) -> Answered:
-    job = await asyncio.to_thread(job_to_replay, original, stored.site, changes)
+    # A poll's budget was set for a warm worker of full priority.
+    patient = ControlOverrides(time_budget_s=max(original.decision.control.time_budget_s, SHORTEST_BUDGET_S))
+    control = patient.overridden_by(changes.control)
+    job = await asyncio.to_thread(
+        job_to_replay, original, stored.site, changes.model_copy(update={"control": control})
+    )
     budget = Budget(arrived, job.situation.control.time_budget_s)
     job_json = await asyncio.to_thread(job.model_dump_json)
     result = await workers.run(job_json, Lane.ANALYSIS, budget.for_worker(plan_values(job.situation)))

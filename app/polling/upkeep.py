@@ -34,8 +34,8 @@ class Upkeep:
         self._fitting: dict[tuple[str, str], asyncio.Task] = {}
         self._loops: list[asyncio.Task] = []
 
-    def repeat(self, chore: Callable[[], Awaitable[None]]) -> None:
-        self._loops.append(asyncio.create_task(_forever(chore)))
+    def repeat(self, chore: Callable[[], Awaitable[None]], pause_s: float = PAUSE_S) -> None:
+        self._loops.append(asyncio.create_task(_forever(chore, pause_s)))
 
     async def stop(self) -> None:
         tasks = [*self._loops, *self._fitting.values()]
@@ -97,7 +97,7 @@ def read_scores(connection: Connection, site_id: str, start: datetime) -> dict[s
     return score_forecasts(site, past, history)
 
 
-async def _forever(chore: Callable[[], Awaitable[None]]) -> None:
+async def _forever(chore: Callable[[], Awaitable[None]], pause_s: float) -> None:
     while True:
         try:
             await chore()
@@ -105,4 +105,4 @@ async def _forever(chore: Callable[[], Awaitable[None]]) -> None:
             pass
         except Exception:
             log.exception("upkeep_failed")
-        await asyncio.sleep(PAUSE_S)
+        await asyncio.sleep(pause_s)

@@ -48,9 +48,9 @@ class Database:
     async def run(self, work: Work[Result], wait_s: float = USUAL_WAIT_S, urgent: bool = False) -> Result:
         """`transact` in a thread. A database that does not answer within `wait_s` counts as down."""
         try:
-            return await asyncio.wait_for(
-                asyncio.wrap_future(self._threads[urgent].submit(self.transact, work)), wait_s
-            )
+            # Not wait_for, which in Python 3.11 can swallow the cancelling of its caller.
+            async with asyncio.timeout(wait_s):
+                return await asyncio.wrap_future(self._threads[urgent].submit(self.transact, work))
         except TimeoutError as error:
             raise DatabaseDownError from error
 

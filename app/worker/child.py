@@ -19,7 +19,7 @@ BEGUN = b"\n"
 _server: socket.socket
 
 
-def initialise(server: socket.socket, niceness: int) -> None:
+def initialise(server: socket.socket) -> None:
     global _server
     _server = server
     _server.setblocking(True)
@@ -31,8 +31,6 @@ def initialise(server: socket.socket, niceness: int) -> None:
         multiprocessing.set_start_method("fork", force=True)
     # Set before NumPy loads, since idle BLAS threads spin.
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
-    if niceness and hasattr(os, "nice"):
-        os.nice(niceness)
 
 
 def _exit_with_server() -> None:

@@ -9,7 +9,7 @@ from app.worker.jobs import SPENT_IN_THE_QUEUE, Lane, Result, TimeLimit, fair_sh
 from app.worker.pool import Pool
 from app.worker.process import WorkerLostError
 
-BACKGROUND_NICENESS = 15
+BACKGROUND_NICENESS = 10
 START_WAIT_S = 60.0
 WATCH_EVERY_S = 0.5
 MOST_ATTEMPTS = 3

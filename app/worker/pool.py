@@ -59,7 +59,8 @@ class Pool:
         running = self._in_background(
             self._use(worker, function, arguments(), deadline.remaining + GRACE_S, on_report)
         )
-        return await asyncio.wait_for(asyncio.shield(running), deadline.remaining)
+        async with asyncio.timeout(deadline.remaining):
+            return await asyncio.shield(running)
 
     async def _free_worker(self, deadline: Deadline) -> WorkerProcess:
         self.waiting += 1

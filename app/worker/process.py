@@ -35,13 +35,14 @@ class WorkerProcess:
         self._pool = pebble.ProcessPool(
             1,
             initializer=child.initialise,
-            initargs=(self._far, niceness),
+            initargs=(self._far,),
             context=context,
         )
         self._begun = asyncio.Event()
         self._on_report: Callable[[str], None] | None = None
         self._listener = asyncio.create_task(self._listen())
         self._pid: int | None = None
+        self._niceness = niceness
         # On a busy machine a worker of low priority is slow to begin, and none the worse for it.
         self._begin_wait_s = START_WAIT_S if niceness else BEGIN_WAIT_S
 
@@ -49,6 +50,9 @@ class WorkerProcess:
         self._pid = await self.call(os.getpid, (), START_WAIT_S, begin_wait_s=START_WAIT_S)
         if prepare is not None:
             await self.call(prepare, (), START_WAIT_S)
+        # Only now: at low priority, loading would take minutes on a busy machine.
+        if self._niceness and hasattr(os, "nice"):
+            await self.call(os.nice, (self._niceness,), START_WAIT_S)
 
     @property
     def is_alive(self) -> bool:
@@ -74,8 +78,10 @@ class WorkerProcess:
         result = asyncio.wrap_future(scheduled)
         try:
             # Pebble's clock starts when the worker takes the task, which a frozen one never does.
-            await asyncio.wait_for(self._begun.wait(), begin_wait_s or self._begin_wait_s)
-            return await asyncio.wait_for(result, timeout_s + 1)
+            async with asyncio.timeout(begin_wait_s or self._begin_wait_s):
+                await self._begun.wait()
+            async with asyncio.timeout(timeout_s + 1):
+                return await result
         except TimeoutError as error:
             raise WorkerLostError("its worker hung") from error
         except (pebble.ProcessExpired, pebble.pool.process.BrokenProcessPool) as error:

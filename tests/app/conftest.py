@@ -1,6 +1,8 @@
 """Servers are real uvicorn processes. With ISLANDMPC_TEST_POSTGRESQL set, tests run on both databases."""
 
 import uuid
+from contextlib import ExitStack
+from functools import cache
 
 import pytest
 
@@ -21,11 +23,23 @@ def database_url(backend, tmp_path):
 
 
 @pytest.fixture(scope="session")
-def server(backend, tmp_path_factory):
+def server_on(tmp_path_factory):
+    """Keeps a server for each database, since pytest would start one anew whenever `backend` changes."""
+    with ExitStack() as stack:
+
+        @cache
+        def started(backend):
+            folder = tmp_path_factory.mktemp("server")
+            url = stack.enter_context(fresh_database(backend, folder))
+            return stack.enter_context(LiveServer(folder, database_url=url))
+
+        yield started
+
+
+@pytest.fixture(scope="session")
+def server(backend, server_on):
     """Shared and without keys. Tests keep apart by using sites of their own."""
-    folder = tmp_path_factory.mktemp("server")
-    with fresh_database(backend, folder) as url, LiveServer(folder, database_url=url) as live:
-        yield live
+    return server_on(backend)
 
 
 @pytest.fixture

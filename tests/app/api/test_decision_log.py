@@ -83,5 +83,5 @@ def test_a_fallback_is_reproduced_from_the_inputs_of_its_time(server, client, si
     expected = decided(client, site, poll(history=history(), dry_run=True))
     failed = decided(client, site, poll(history=history(), control={"time_budget_s": 0.001}))
     client.post(f"{site}/measurements", json={"time": [stamp(-1)], "values": {"village": [1]}})
-    assert replayed(client, failed, {"control": {"time_budget_s": 30}})["objective"] == expected["objective"]
+    assert replayed(client, failed)["objective"] == expected["objective"]
     assert "At the time, the time budget was spent" in server.command("reproduce", failed["id"]).stderr

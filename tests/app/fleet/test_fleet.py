@@ -91,6 +91,7 @@ def test_without_redis_and_then_postgresql_answers_are_labelled_and_all_recovers
     fleet.broker.start()
     unstored = decided(second, SITE, poll())
     assert (substance(unstored), unstored["stored"]) == (substance(normal), False)
+    assert {"from_memory", "not_stored"} <= codes(unstored)
     fleet.database.start()
     wait_until(lambda: all(server.is_ready() for server in fleet.servers))
     listed = [item["id"] for item in first.get(f"{SITE}/decisions").json()["items"]]
