@@ -16,13 +16,15 @@ SLACK = 2e-5  # the references' own accuracy
 
 
 def agrees(case: cases.Case, ours: Solved, theirs: Solved) -> bool:
-    """Each side's bound lies below the other's plan, and ours below the known optimum."""
+    """Our bound and objective enclose the optimum: the case's own if it has one, else SCIP's.
+
+    At its default tolerances SCIP can end 2e-4 below a known optimum.
+    """
     assert ours.objective is not None and ours.bound is not None
-    plans = [theirs.objective, (case.expected or {}).get("objective_at_most")]
-    bounds = [theirs.bound, (case.expected or {}).get("objective_at_least")]
-    return all(ours.bound <= plan + SLACK * max(plan, 1) for plan in plans if plan is not None) and all(
-        bound <= ours.objective + SLACK * max(bound, 1) for bound in bounds if bound is not None
-    )
+    known = case.expected or {"objective_at_least": theirs.bound, "objective_at_most": theirs.objective}
+    at_least, at_most = known["objective_at_least"], known["objective_at_most"]
+    slack = SLACK * max(ours.objective, 1)
+    return at_least <= ours.objective + slack and (at_most is None or ours.bound <= at_most + slack)
 
 
 def compare(title: str, family: list[cases.Case], limit_s: float) -> None:

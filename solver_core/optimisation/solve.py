@@ -23,7 +23,7 @@ from solver_core.rules.whole_tree import plan_by_rule
 
 # A first plan takes roughly this long for each node and unit. Where that is a fair share of the budget,
 # a rule supplies one beforehand.
-SECONDS_A_PLAN_VALUE = 3e-4
+SECONDS_A_PLAN_VALUE = 1e-3
 SHARE_TO_PROVE_FEASIBILITY = 0.4
 
 
