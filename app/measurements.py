@@ -10,12 +10,13 @@ from app.errors import ConflictError
 from app.storage import samples, sites
 from app.storage.database import Connection
 from app.storage.sites import StoredSite
+from app.time_range import range_in_utc
 from solver_core.errors import InputError
 from solver_core.history.averaging import average_onto_steps
 from solver_core.history.csv_import.documents import CsvReport
 from solver_core.history.documents import Samples
 from solver_core.schema import Notice, Schema
-from solver_core.site.clock import in_utc, step_holding, step_length, step_starts
+from solver_core.site.clock import step_holding, step_length, step_starts
 
 MOST_STEPS = 200_000
 # No sample is taken to last longer, so nothing further away bears on a step.
@@ -69,9 +70,7 @@ def on_steps(
 ) -> Measurements:
     """The steps from the one that holds `since` to the last that starts before `until`; by default, all."""
     site, span = sites.get(connection, site_id).site, samples.span(connection, site_id)
-    since, until = (time and in_utc(site, time) for time in (since, until))
-    if since and until and until < since:
-        raise InputError("to", "to lies before from. Swap them.")
+    since, until = range_in_utc(site, since, until)
     begin, stop = since or (span and span[0]), until or (span and span[1] + SAMPLE_REACH)
     if begin is None or stop is None:
         return Measurements(time=[], values={name: [] for name in site.series})

@@ -16,10 +16,10 @@ from app.documents import DecisionPage
 from app.storage import run_queries, sites
 from app.storage.database import Database
 from app.storage.run_queries import Position, Selection
+from app.time_range import range_in_utc
 from solver_core.decision.outcome import Status
 from solver_core.errors import InputError
 from solver_core.schema import Identifier, Timestamp
-from solver_core.site.clock import in_utc
 
 router = APIRouter(prefix="/v1", tags=["decisions"])
 
@@ -49,11 +49,7 @@ async def list_decisions(
     """Live decisions by the start of their step, latest first. `Accept: text/csv` gives a row a decision."""
     caller.require(Action.READ, site)
     stored = await service.database.run(partial(sites.get, site_id=site))
-    selection = Selection(
-        site, since and in_utc(stored.site, since), until and in_utc(stored.site, until), status
-    )
-    if selection.since and selection.until and selection.until < selection.since:
-        raise InputError("to", "to lies before from. Swap them.")
+    selection = Selection(site, *range_in_utc(stored.site, since, until), status)
     after = _position(cursor) if cursor else None
     if "text/csv" in request.headers.get("accept", ""):
         table = DecisionTable(await service.database.run(partial(sites.versions, site_id=site)))

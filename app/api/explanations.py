@@ -14,7 +14,7 @@ from app.errors import ConflictError
 from app.service import Service
 from app.storage import sites
 from app.storage.runs import Run, unpack
-from app.worker.jobs import BreakdownJob, ExplainJob, Lane, TimeLimit
+from app.worker.jobs import LEAST_ANALYSIS_S, BreakdownJob, ExplainJob, Lane, TimeLimit
 from solver_core.errors import InputError
 from solver_core.explanation.breakdown import break_down
 from solver_core.explanation.documents import Breakdown, Explanation
@@ -25,7 +25,6 @@ from solver_core.site.site import Site
 
 router = APIRouter(prefix="/v1/decisions/{id}", tags=["explanations"], responses=problems(409))
 
-SHORTEST_WAIT_S = 30.0
 # Parsing a larger plan would hold the web process's interpreter, and so the polls.
 LARGEST_PLAN_TO_READ_HERE = 100_000  # bytes, packed
 
@@ -41,7 +40,7 @@ async def break_decision_down(decision_id: DecisionId, service: TheService, call
                 lambda: break_down(rebuilt_plan(past, _plan_json(run)), past.start)
             )
         job = await asyncio.to_thread(lambda: BreakdownJob(past=past, plan=_plan_json(run)).model_dump_json())
-        return (await service.workers.run(job, Lane.ANALYSIS, TimeLimit.after(SHORTEST_WAIT_S))).required(
+        return (await service.workers.run(job, Lane.ANALYSIS, TimeLimit.after(LEAST_ANALYSIS_S))).required(
             Breakdown
         )
 
@@ -73,7 +72,7 @@ async def _solved(service: Service, run: Run, past: PastDecision, columns: list[
     job = await asyncio.to_thread(
         lambda: ExplainJob(past=past, plan=_plan_json(run), columns=columns).model_dump_json()
     )
-    seconds = min(max(len(columns) * past.control.time_budget_s, SHORTEST_WAIT_S), MAX_TIME_BUDGET_S)
+    seconds = min(max(len(columns) * past.control.time_budget_s, LEAST_ANALYSIS_S), MAX_TIME_BUDGET_S)
     return (await service.workers.run(job, Lane.ANALYSIS, TimeLimit.after(seconds))).required(Explanation)
 
 

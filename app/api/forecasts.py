@@ -16,7 +16,7 @@ from app.polling.recall import Recall, merged, read_recall
 from app.polling.upkeep import read_scores
 from app.storage import runs, sites
 from app.storage.database import Connection
-from app.worker.jobs import ForecastAnswer, ForecastJob, Lane, TimeLimit
+from app.worker.jobs import LEAST_ANALYSIS_S, ForecastAnswer, ForecastJob, Lane, TimeLimit
 from solver_core.decision.situation import resolve_control
 from solver_core.forecasting.score import ForecastScore, score_warnings
 from solver_core.history.documents import History
@@ -28,8 +28,6 @@ from solver_core.site.clock import in_utc, planned_step
 from solver_core.site.control import ControlOverrides
 
 router = APIRouter(prefix="/v1/sites/{site}/forecasts", tags=["forecasts"])
-
-SHORTEST_WAIT_S = 30.0
 
 
 class ForecastRequest(Schema):
@@ -57,7 +55,7 @@ async def make_forecast(
         body, now = await read_json(request, ForecastRequest), datetime.now(UTC)
         recall = await service.database.run(partial(read_recall, site_id=site, time=body.time, now=now))
         job, warnings = await asyncio.to_thread(_job, recall, body, now)
-        limit = TimeLimit.after(max(job.control.time_budget_s, SHORTEST_WAIT_S))
+        limit = TimeLimit.after(max(job.control.time_budget_s, LEAST_ANALYSIS_S))
         answer = (await service.workers.run(job.model_dump_json(), Lane.ANALYSIS, limit)).required(
             ForecastAnswer
         )

@@ -17,12 +17,13 @@ from app.storage import samples, sites
 from app.storage.database import Connection
 from app.storage.run_queries import Selection
 from app.storage.timeline import FirstStep, last_of_each_step, last_step
+from app.time_range import range_in_utc
 from solver_core.decision.outcome import Status
 from solver_core.errors import InputError
 from solver_core.history.cleaning import screen
 from solver_core.history.ranges import to_power
 from solver_core.schema import Schema
-from solver_core.site.clock import in_utc, step_holding, step_length
+from solver_core.site.clock import step_holding, step_length
 from solver_core.site.site import Site
 
 router = APIRouter(prefix="/v1/sites/{site}", tags=["decisions"])
@@ -112,11 +113,9 @@ def _read(
 def _range(
     site: Site, since: datetime | None, until: datetime | None, length: timedelta
 ) -> tuple[datetime, datetime]:
-    start, end = (time and in_utc(site, time) for time in (since, until))
+    start, end = range_in_utc(site, since, until)
     start = start or (end or datetime.now(UTC)) - length
     end = end or start + length
-    if end < start:
-        raise InputError("to", "to lies before from. Swap them.")
     if (steps := (end - start) // step_length(site)) > MOST_STEPS:
         raise InputError(
             "from",

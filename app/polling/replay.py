@@ -14,7 +14,7 @@ from app.polling.controller import Answered, plan_values
 from app.polling.journal import Journal
 from app.storage.runs import Entry, Run, unpack
 from app.storage.sites import StoredSite
-from app.worker.jobs import DecideJob, Lane, Workers
+from app.worker.jobs import LEAST_ANALYSIS_S, DecideJob, Lane, Workers
 from solver_core.decision.situation import Situation, check_settings
 from solver_core.errors import InputError
 from solver_core.history.documents import StepHistory
@@ -23,7 +23,6 @@ from solver_core.site.site import Site
 from solver_core.site.state import STATE_LISTS, PlantState, check_state
 from solver_core.tree.documents import GivenForecast
 
-SHORTEST_BUDGET_S = 30.0
 CHARGE_FIELDS = {"energy", "soc", "soc_percent"}
 TREE_SETTINGS = ("horizon", "branching", "samples", "extreme_scenarios", "seed")
 
@@ -43,8 +42,7 @@ async def replay(
     caller: Caller,
     arrived: float,
 ) -> Answered:
-    # A poll's budget was set for a warm worker of full priority.
-    patient = ControlOverrides(time_budget_s=max(original.decision.control.time_budget_s, SHORTEST_BUDGET_S))
+    patient = ControlOverrides(time_budget_s=max(original.decision.control.time_budget_s, LEAST_ANALYSIS_S))
     control = patient.overridden_by(changes.control)
     job = await asyncio.to_thread(
         job_to_replay, original, stored.site, changes.model_copy(update={"control": control})

@@ -20,6 +20,8 @@ from solver_core.schema import Notice, Schema
 from solver_core.site.control import Control
 from solver_core.site.site import Site
 
+# A poll's budget is set for a warm worker of full priority, which the analysis lane may not have.
+LEAST_ANALYSIS_S = 30.0
 SPENT_IN_THE_QUEUE = "the time budget was spent before a worker could start"
 
 Answer = TypeVar("Answer", bound=Schema)
