@@ -53,7 +53,7 @@ class Program:
         self._every_column = np.arange(len(self.lower), dtype=np.int32)
         self._highs = _solver(_LP_OPTIONS)
         self._highs.addVars(len(self.lower), self.lower, self.upper)
-        self.add_rows(matrices.matrix.tocsr(), matrices.row_lower, matrices.row_upper)
+        self.add_rows(matrices.matrix, matrices.row_lower, matrices.row_upper)
 
     def minimise(self, cost: Array) -> None:
         self._highs.changeColsCost(len(cost), self._every_column, cost)

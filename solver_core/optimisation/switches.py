@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver_core.arrays import Array, Indices
-from solver_core.optimisation.model.fuel_curves import convex_pieces, corners_of
+from solver_core.arrays import Array, Indices, Mask
+from solver_core.optimisation.model.fuel_curves import FuelCurve
 from solver_core.optimisation.model.matrices import Matrices
-from solver_core.optimisation.model.power_curves import Corners
+from solver_core.optimisation.model.power_curves import LimitCurve
 from solver_core.site.power_limits import DISCHARGING
 
 SETTLED = 1e-7
@@ -107,19 +107,21 @@ class Switches:
         """Generators that mix corners from both sides of a concave kink in their fuel curve."""
         family, weights = self.matrices.family("piece"), self.matrices.family("corner_weight")
         for g in np.unique(family.unit).tolist():
-            generator, own = self.plant.site.generators[g], weights.unit == g
-            corners, costs = corners_of(generator)
+            curve, own = FuelCurve.of(self.plant.site.generators[g]), weights.unit == g
             on, paid = (
                 np.bincount(weights.node[own], values[weights.column[own]] * factor, len(self.tree))
-                for factor in (1.0, costs[weights.part[own]])
+                for factor in (1.0, curve.costs[weights.part[own]])
             )
             loading = power[:, g] / np.maximum(on, SETTLED)
-            pieces = convex_pieces(generator)
             for node in np.flatnonzero(
-                on * np.interp(loading, corners, costs) - paid > 10 * SETTLED
+                on * np.interp(loading, curve.powers, curve.costs) - paid > 10 * SETTLED
             ).tolist():
                 columns = family.column[(family.node == node) & (family.unit == g)]
-                yield Conflict(self._step_turn(node), columns, _nearest_first(pieces, corners, loading[node]))
+                yield Conflict(
+                    self._step_turn(node),
+                    columns,
+                    _nearest_first(curve.is_in_piece, curve.powers, loading[node]),
+                )
 
     def _power_curve_conflicts(self, values: Array, power: Array) -> Iterator[Conflict]:
         """Storages that are asked for more than their curve allows, by a mix across a convex kink."""
@@ -127,8 +129,10 @@ class Switches:
         if not len(family.column):
             return
         energy = self.matrices.table("energy", values, len(self.plant.site.storages))[self.tree.parent]
-        headroom, bridging = (self.matrices.table(n, values, storages.stop) for n in ("headroom", "bridging"))
-        most_given = np.maximum(power[:, storages] + headroom[:, storages], bridging[:, storages])
+        headroom, bridging = (
+            self.matrices.table(n, values, energy.shape[1]) for n in ("headroom", "bridging")
+        )
+        most_given = np.maximum(power[:, storages] + headroom, bridging)
         for plant, nodes in self.problem.phases:
             for c, limit in enumerate(plant.power_limits):
                 s = limit.storage
@@ -137,9 +141,9 @@ class Switches:
                 )
                 is_beyond = (asked - limit.at(energy[nodes, s]) > SETTLED) & (self.tree.stage[nodes] > 1)
                 for node in nodes[is_beyond].tolist():
-                    corners = Corners.of(plant, limit)
+                    curve = LimitCurve.of(plant, limit)
                     columns = family.column[(family.node == node) & (family.unit == c)]
-                    options = _nearest_first(corners.pieces, corners.energies, energy[node, s])
+                    options = _nearest_first(curve.is_in_piece, curve.energies, energy[node, s])
                     yield Conflict(self._step_turn(node), columns, options)
 
     def _flexible_conflicts(self, power: Array) -> Iterator[Conflict]:
@@ -165,7 +169,7 @@ def _either(turn: int, column: int, likely: bool) -> Conflict:
     return Conflict(int(turn), np.array([column]), [np.array([float(likely)]), np.array([float(not likely)])])
 
 
-def _nearest_first(pieces: list[range], corners: Array, value: float) -> list[Array]:
+def _nearest_first(pieces: Mask, corners: Array, value: float) -> list[Array]:
     """Each way to choose one piece of a curve, by its distance from this value."""
-    distance = [max(corners[piece[0]] - value, value - corners[piece[-1]]) for piece in pieces]
+    distance = [max(corners[piece][0] - value, value - corners[piece][-1]) for piece in pieces]
     return list(np.eye(len(pieces))[np.argsort(distance, kind="stable")])

@@ -1,65 +1,130 @@
 """Droop: siblings share one decision, so their powers differ only along the droop shares."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from solver_core.optimisation.model.statement import Expression, Key, Statement
+from solver_core.arrays import Array, Mask
+from solver_core.optimisation.model.instance import Domain, Instance
+from solver_core.optimisation.model.shared import step_islands
+from solver_core.optimisation.model.statement import (
+    Expression,
+    Index,
+    Model,
+    parameter,
+    variable,
+    where,
+)
 
-Interval = tuple[float, float]
 
-
-def add_droop(statement: Statement) -> None:
+def add_droop(m: Model) -> None:
     """Against a node's first child, each sibling's unit gives `share·rho` more, if it is on.
 
     For a generator that product is stated by its convex hull. The siblings' load and weather bound `rho`
     tightly, so there is no big-M.
     """
-    power, on, children = statement.variables["power"], statement.variables["on"], statement.tree.children
-    siblings = [
-        (plant, island, parent, children[parent][0], child)
-        for plant, island, nodes in statement.islands()
-        for child in nodes
-        if children[parent := statement.parent[child]][0] != child
-    ]
-    rho = statement.add_variables("rho", {(child, island): (None, None) for _, island, *_, child in siblings})
-    always_on: dict[Key, Expression] = {}
-    switched: dict[Key, Expression] = {}
-    for plant, island, node, first, child in siblings:
-        columns, share = plant.columns, (plant.droop_share / (plant.droop_share.max() or 1.0)).tolist()
-        generators = [g for g in plant.units_in(island, columns.generators) if share[g]]
-        storages = plant.units_in(island, columns.storages)
-        followers = [g for g in plant.units_in(island, columns.generators) if not share[g]]
-        for u in [*storages, *followers, *plant.units_in(island, columns.sinks)]:
-            always_on[child, u] = power[child, u] - power[first, u] == share[u] * rho[child, island]
-        swing, standing = _swing(statement, island, first, child), sum(share[u] for u in storages)
-        for g in generators:
-            others = [share[other] for other in generators if other != g]
-            if_on = _rho_range(swing, standing + share[g], standing + share[g] + sum(others))
-            if_off = _rho_range(swing, standing or min(others, default=0.0), standing + sum(others))
-            added, span = power[child, g] - power[first, g], float(plant.p_max[g] - plant.p_min[g])
-            untaken = share[g] * rho[child, island] - added
-            switched[child, g, 0] = added >= max(share[g] * if_on[0], -span) * on[node, g]
-            switched[child, g, 1] = added <= min(share[g] * if_on[1], span) * on[node, g]
-            switched[child, g, 2] = untaken >= share[g] * if_off[0] * (1 - on[node, g])
-            switched[child, g, 3] = untaken <= share[g] * if_off[1] * (1 - on[node, g])
-    statement.add_constraints("droop", always_on)
-    statement.add_constraints("droop_if_on", switched)
+    m.always_droops = where(_always_droops)
+    m.droops_if_on = where(_droops_if_on)
+    m.rho = variable(lambda data: Domain(data[step_islands] & ~data.is_first_child, lower=-np.inf))
+    m.share = parameter(_shares)
+    m.least_if_on = parameter(lambda data: data[_ranges].if_on[0])
+    m.most_if_on = parameter(lambda data: data[_ranges].if_on[1])
+    m.least_if_off = parameter(lambda data: data[_ranges].if_off[0])
+    m.most_if_off = parameter(lambda data: data[_ranges].if_off[1])
+
+    def added(n: Index, u: Index) -> Expression:
+        return m.power[n, u] - m.power[m.first_sibling[n], u]
+
+    def untaken(n: Index, u: Index) -> Expression:
+        return m.share[n, u] * m.rho[n, m.island_of[n, u]] - added(n, u)
+
+    @m.Constraint(m.always_droops)
+    def droop(m: Model, n: Index, u: Index) -> Expression:
+        return untaken(n, u) == 0
+
+    @m.Constraint(m.droops_if_on)
+    def droop_least_if_on(m: Model, n: Index, g: Index) -> Expression:
+        return added(n, g) >= m.least_if_on[n, g] * m.on[m.parent[n], g]
+
+    @m.Constraint(m.droops_if_on)
+    def droop_most_if_on(m: Model, n: Index, g: Index) -> Expression:
+        return added(n, g) <= m.most_if_on[n, g] * m.on[m.parent[n], g]
+
+    @m.Constraint(m.droops_if_on)
+    def droop_least_if_off(m: Model, n: Index, g: Index) -> Expression:
+        return untaken(n, g) >= m.least_if_off[n, g] * (1 - m.on[m.parent[n], g])
+
+    @m.Constraint(m.droops_if_on)
+    def droop_most_if_off(m: Model, n: Index, g: Index) -> Expression:
+        return untaken(n, g) <= m.most_if_off[n, g] * (1 - m.on[m.parent[n], g])
 
 
-def _swing(statement: Statement, island: int, first: int, child: int) -> Interval:
-    """How much more an island's grid-forming units give in `child` than in its sibling `first`."""
-    plant, problem = statement.plant_at[child], statement.problem
-    members = plant.membership[:, island]
-    weather = (problem.available[child] - problem.available[first]) * members[plant.columns.renewables]
-    load, first_load = problem.load[[child, first]] @ members[plant.columns.loads]
-    least, most = load - first_load, load - first_load
-    if statement.elastic:
-        surplus = plant.p_max[plant.columns.generators] @ members[plant.columns.generators]
-        least, most = -first_load - surplus, load + surplus
-    return float(least - np.maximum(weather, 0).sum()), float(most - np.minimum(weather, 0).sum())
+def _shares(data: Instance) -> Array:
+    """Nodes by dispatched units."""
+    return data.by_node(lambda plant: plant.droop_share / (plant.droop_share.max() or 1.0))
 
 
-def _rho_range(swing: Interval, fewest_shares: float, most_shares: float) -> Interval:
-    if most_shares == 0:
-        return 0.0, 0.0
-    quotients = [amount / shares for amount in swing for shares in (fewest_shares, most_shares)]
-    return min(quotients), max(quotients)
+def _droops_if_on(data: Instance) -> Mask:
+    return data.is_step & ~data.is_first_child & (data[_shares][:, data.columns.generators] > 0)
+
+
+def _always_droops(data: Instance) -> Mask:
+    """All others but the renewables, which have their caps. A unit without a share does as its sibling."""
+    droops = (data.is_step & ~data.is_first_child).repeat(data.columns.loads.start, axis=1)
+    droops[:, data.columns.renewables] = False
+    droops[:, data.columns.generators] &= ~data[_droops_if_on]
+    return droops
+
+
+class _Ranges(NamedTuple):
+    """The least and the most of `share·rho`, each as nodes by generators."""
+
+    if_on: Array
+    if_off: Array
+
+
+def _ranges(data: Instance) -> _Ranges:
+    generators, shares = data.columns.generators, data[_shares]
+    own = shares[:, generators]
+    neighbours = data[_neighbours][data.phase] if len(data.plants) > 1 else data[_neighbours]
+    others = neighbours[..., generators] & ~np.eye(own.shape[1], dtype=bool)
+    standing = _in_own_island(neighbours, shares, data.columns.storages)
+    of_others = np.where(others, own[:, None], 0.0)
+    smallest_other = np.where(of_others > 0, of_others, np.inf).min(axis=2)
+    swing, most = _swing(data, neighbours), standing + of_others.sum(axis=2)
+    if_on = own * _rho_range(swing, standing + own, most + own)
+    if_off = own * _rho_range(swing, np.where(standing > 0, standing, smallest_other), most)
+    span = (data.problem.p_max - data.problem.p_min)[:, generators]
+    return _Ranges(np.array([np.maximum(if_on[0], -span), np.minimum(if_on[1], span)]), if_off)
+
+
+def _neighbours(data: Instance) -> Mask:
+    """Phases by generators by units: whether the two are in one island."""
+    return data.by_phase(lambda plant: plant.island_of[plant.columns.generators, None] == plant.island_of) > 0
+
+
+def _in_own_island(neighbours: Mask, table: Array, kind: slice) -> Array:
+    """Nodes by generators: the sum of the table over the units of this kind in the generator's island."""
+    return (neighbours[..., kind] @ table[:, kind, None])[..., 0]
+
+
+def _swing(data: Instance, neighbours: Mask) -> Array:
+    """How much more the grid-forming units of an island give than in the first sibling: least and most."""
+    columns, first = data.columns, data.first_sibling
+    power = np.hstack([data.problem.p_max, data.problem.load])
+    power[:, columns.renewables] = data.problem.available
+    load, weather = _in_own_island(neighbours, power, columns.loads), power - power[first]
+    least = most = load - load[first]
+    if data.elastic:
+        surplus = _in_own_island(neighbours, power, columns.generators)
+        least, most = -load[first] - surplus, load + surplus
+    gained, lost = (
+        _in_own_island(neighbours, side(weather, 0), columns.renewables) for side in (np.maximum, np.minimum)
+    )
+    return np.array([least - gained, most - lost])
+
+
+def _rho_range(swing: Array, fewest_shares: Array, most_shares: Array) -> Array:
+    shares = np.array([fewest_shares, most_shares])[:, None]
+    quotients = swing / np.where(shares > 0, shares, np.inf)
+    return np.array([quotients.min(axis=(0, 1)), quotients.max(axis=(0, 1))])

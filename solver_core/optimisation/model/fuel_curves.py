@@ -1,48 +1,103 @@
 """Fuel curves from data-sheet points, convex or not."""
 
-from solver_core.arrays import Array
-from solver_core.optimisation.model.statement import Statement
+from typing import NamedTuple
+
+import numpy as np
+
+from solver_core.arrays import Array, Indices, Mask
+from solver_core.optimisation.model.instance import Domain, Instance, Members, padded
+from solver_core.optimisation.model.statement import (
+    Expression,
+    Index,
+    Model,
+    cost,
+    members_by_index,
+    parameter,
+    sum_over,
+    variable,
+    where,
+)
 from solver_core.site.curves import convex_runs, curve_between
 from solver_core.site.units import Generator
 
 
-def corners_of(generator: Generator) -> tuple[Array, Array]:
-    assert generator.fuel_curve is not None
-    return curve_between(generator.fuel_curve, generator.p_min, generator.p_max)
+class FuelCurve(NamedTuple):
+    """The corners of each convex piece in turn. A corner between two pieces stands in both."""
+
+    powers: Array
+    costs: Array
+    piece: Indices
+
+    @classmethod
+    def of(cls, generator: Generator) -> "FuelCurve":
+        if not generator.fuel_curve:
+            return cls(np.zeros(0), np.zeros(0), np.zeros(0, dtype=np.intp))
+        powers, costs = curve_between(generator.fuel_curve, generator.p_min, generator.p_max)
+        piece, corner = corners_by_piece(convex_runs(powers, costs))
+        return cls(powers[corner], costs[corner], piece)
+
+    @property
+    def is_in_piece(self) -> Mask:
+        """Pieces by corners."""
+        return self.piece == np.arange(self.piece.max(initial=-1) + 1)[:, None]
 
 
-def convex_pieces(generator: Generator) -> list[range]:
-    return convex_runs(*corners_of(generator))
+def corners_by_piece(pieces: list[range]) -> Indices:
+    """Two rows: a piece's number, and one of its corners."""
+    return np.array([(k, corner) for k, piece in enumerate(pieces) for corner in piece]).T
 
 
-def add_fuel_curves(statement: Statement) -> None:
+def add_fuel_curves(m: Model) -> None:
     """Power and cost are one mix of the corners. Only corners of one convex piece may be mixed."""
-    curved = {g: unit for g, unit in enumerate(statement.site.generators) if unit.fuel_curve}
-    curves = {g: [side.tolist() for side in corners_of(unit)] for g, unit in curved.items()}
-    pieces = {g: convex_pieces(unit) for g, unit in curved.items()}
-    mixed = {g: [(k, corner) for k, piece in enumerate(pieces[g]) for corner in piece] for g in curved}
-    keys = [(node, g) for node in statement.steps for g in curved]
-    weight = statement.add_variables(
-        "corner_weight", {(node, g, *corner): (0, 1) for node, g in keys for corner in mixed[g]}
+    m.has_fuel_curve = where(lambda data: data.is_step & data[_is_in_piece].any(axis=(1, 2)))
+    m.has_pieces = where(lambda data: data[_has_piece].any(axis=2))
+    m.has_piece = where(_has_piece, dimensions=3)
+    m.corners = members_by_index(lambda data: Members.where(data[_is_in_piece].any(axis=1)))
+    m.pieces = members_by_index(lambda data: Members.where(data[_is_in_piece].any(axis=2)))
+    m.corners_of_piece = members_by_index(lambda data: Members.where(data[_is_in_piece]))
+    m.corner_power = parameter(lambda data: padded([curve.powers for curve in data[_curves]]))
+    m.corner_cost = parameter(lambda data: padded([curve.costs for curve in data[_curves]]))
+    m.corner_weight = variable(
+        lambda data: Domain(data.is_step[..., None] & data[_is_in_piece].any(axis=1), upper=1.0)
     )
-    chosen = statement.add_variables(
-        "piece", {(n, g, k): (0, 1) for n, g in keys if len(pieces[g]) > 1 for k in range(len(pieces[g]))}
-    )
-    weights_add_up, power_is_mixed, one_piece, within_piece = {}, {}, {}, {}
-    for node, g in keys:
-        powers, costs = curves[g]
-        mix = [(weight[node, g, k, corner], corner) for k, corner in mixed[g]]
-        weights_add_up[node, g] = sum(share for share, _ in mix) == statement.on_before(node, g)
-        power_is_mixed[node, g] = (
-            sum(powers[corner] * share for share, corner in mix) == statement.variables["power"][node, g]
+    m.piece = variable(lambda data: Domain(data[_has_piece], upper=1.0))
+
+    @m.Constraint(m.has_fuel_curve)
+    def fuel_curve_weights(m: Model, n: Index, g: Index) -> Expression:
+        return sum_over(m.corners[g], lambda c: m.corner_weight[n, g, c]) == m.on[m.parent[n], g]
+
+    @m.Constraint(m.has_fuel_curve)
+    def fuel_curve_power(m: Model, n: Index, g: Index) -> Expression:
+        return (
+            sum_over(m.corners[g], lambda c: m.corner_power[g, c] * m.corner_weight[n, g, c]) == m.power[n, g]
         )
-        for share, corner in mix:
-            statement.add_cost(node, statement.hours[node] * costs[corner], share)
-        if len(pieces[g]) > 1:
-            one_piece[node, g] = sum(chosen[node, g, k] for k in range(len(pieces[g]))) <= 1
-            for k, piece in enumerate(pieces[g]):
-                within_piece[node, g, k] = sum(weight[node, g, k, c] for c in piece) <= chosen[node, g, k]
-    statement.add_constraints("fuel_curve_weights", weights_add_up)
-    statement.add_constraints("fuel_curve_power", power_is_mixed)
-    statement.add_constraints("fuel_curve_one_piece", one_piece)
-    statement.add_constraints("fuel_curve_within_piece", within_piece)
+
+    @m.Constraint(m.has_pieces)
+    def fuel_curve_one_piece(m: Model, n: Index, g: Index) -> Expression:
+        return sum_over(m.pieces[g], lambda k: m.piece[n, g, k]) <= 1
+
+    @m.Constraint(m.has_piece)
+    def fuel_curve_within_piece(m: Model, n: Index, g: Index, k: Index) -> Expression:
+        return sum_over(m.corners_of_piece[g, k], lambda c: m.corner_weight[n, g, c]) <= m.piece[n, g, k]
+
+    @cost(m)
+    def fuel(n: Index) -> Expression:
+        def of_generator(g: Index) -> Expression:
+            return sum_over(m.corners[g], lambda c: m.corner_cost[g, c] * m.corner_weight[n, g, c])
+
+        return m.hours[n] * sum_over(m.generators, of_generator)
+
+
+def _curves(data: Instance) -> list[FuelCurve]:
+    return [FuelCurve.of(generator) for generator in data.site.generators]
+
+
+def _is_in_piece(data: Instance) -> Mask:
+    """Generators by pieces by corners."""
+    return padded([curve.is_in_piece for curve in data[_curves]], dimensions=2) > 0
+
+
+def _has_piece(data: Instance) -> Mask:
+    """Nodes by generators by pieces. A convex curve has no choice of piece."""
+    exists = data[_is_in_piece].any(axis=2)
+    return data.is_step[..., None] & exists & (exists.sum(axis=1, keepdims=True) > 1)

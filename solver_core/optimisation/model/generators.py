@@ -1,145 +1,88 @@
-"""Generators: commitment, limits, minimum times, ramps and costs."""
+"""Generators: power limits, ramps and running costs."""
 
 import numpy as np
 
-from solver_core.optimisation.model.statement import Expression, Key, Square, Statement
-from solver_core.site.run_hours import twins_by_run_hours
+from solver_core.arrays import Mask
+from solver_core.optimisation.model.instance import Domain, Instance, each
+from solver_core.optimisation.model.statement import (
+    Expression,
+    Index,
+    Model,
+    Square,
+    cost,
+    parameter,
+    square,
+    sum_over,
+    variable,
+    where,
+)
 
 
-def add_commitment(statement: Statement) -> None:
+def add_power_limits(m: Model) -> None:
     """A generator is off, or between its limits."""
-    generators, power = list(enumerate(statement.site.generators)), statement.variables["power"]
-    least, most = (side.tolist() for side in statement.problem.commitment_range)
-    statement.add_variables(
-        "on", {(n, g): (least[n][g], most[n][g]) for n in statement.decisions for g, _ in generators}
-    )
-    p_max = statement.problem.p_max.tolist()
-    floor, ceiling = {}, {}
-    for g, unit in generators:
-        for node in statement.steps:
-            on = statement.on_before(node, g)
-            ceiling[node, g] = power[node, g] <= (p_max[node][g] or 1.0) * on
-            if unit.p_min > 0:
-                floor[node, g] = power[node, g] >= unit.p_min * on
-    statement.add_constraints("generator_p_max", ceiling)
-    statement.add_constraints("generator_p_min", floor)
+    m.generator_steps = where(lambda data: data.is_step.repeat(len(data.site.generators), axis=1))
+    m.has_p_min = where(lambda data: data.is_step & (data.plant.p_min[data.columns.generators] > 0))
+
+    @m.Constraint(m.generator_steps)
+    def generator_p_max(m: Model, n: Index, g: Index) -> Expression:
+        return m.power[n, g] <= m.p_max[n, g] * m.on[m.parent[n], g]
+
+    @m.Constraint(m.has_p_min)
+    def generator_p_min(m: Model, n: Index, g: Index) -> Expression:
+        return m.power[n, g] >= m.site_p_min[g] * m.on[m.parent[n], g]
 
 
-def add_switching(statement: Statement) -> None:
-    """`start` is at least the rise in commitment; a stop is then a start less that rise."""
-    on = statement.variables["on"]
-    tracked = [
-        (g, unit)
-        for g, unit in enumerate(statement.site.generators)
-        if unit.start_cost or unit.stop_cost or unit.min_up_minutes or unit.min_down_minutes
-    ]
-    start = statement.add_variables(
-        "start", {(n, g): (0, 1) for n in statement.decisions for g, _ in tracked}
-    )
-    rows = {}
-    for g, unit in tracked:
-        for node in statement.decisions:
-            before = statement.on_before(node, g)
-            rows[node, g] = start[node, g] + before >= on[node, g]
-            for child in statement.tree.children[node]:
-                statement.add_cost(child, unit.start_cost + unit.stop_cost, start[node, g])
-                statement.add_cost(child, -unit.stop_cost, on[node, g])
-                statement.add_cost(child, unit.stop_cost, before)
-    statement.add_constraints("generator_start", rows)
+def add_ramps(m: Model) -> None:
+    """`ramp` holds while a generator runs, and `jump` as it starts or stops."""
+    m.is_ramped = where(_is_ramped)
+    m.ramp = parameter(lambda data: data.problem.ramp_limits[0])
+    m.jump = parameter(lambda data: data.problem.ramp_limits[1])
+
+    def most_rise(n: Index, g: Index, on: Expression, was_on: Expression) -> Expression:
+        return m.jump[n, g] * on - (m.jump[n, g] - m.ramp[n, g]) * was_on
+
+    @m.Constraint(m.is_ramped)
+    def generator_ramp_up(m: Model, n: Index, g: Index) -> Expression:
+        on, was_on = m.on[m.parent[n], g], m.on[m.parent[m.parent[n]], g]
+        return m.power[n, g] - m.power[m.parent[n], g] <= most_rise(n, g, on, was_on)
+
+    @m.Constraint(m.is_ramped)
+    def generator_ramp_down(m: Model, n: Index, g: Index) -> Expression:
+        on, was_on = m.on[m.parent[n], g], m.on[m.parent[m.parent[n]], g]
+        return m.power[m.parent[n], g] - m.power[n, g] <= most_rise(n, g, was_on, on)
 
 
-def add_minimum_times(statement: Statement) -> None:
-    """A generator that started within its minimum up time is on; likewise for stops."""
-    plant, on, start = statement.plant, statement.variables["on"], statement.variables["start"]
-    up: dict[Key, Expression] = {}
-    down: dict[Key, Expression] = {}
-    for g, unit in enumerate(statement.site.generators):
-        up_steps, down_steps = plant.steps_in(unit.min_up_minutes), plant.steps_in(unit.min_down_minutes)
-        for node in statement.decisions:
-            held = bool(statement.stage[node] < plant.held_steps[g])
-            held_on, held_off = int(held and plant.was_on[g]), int(held and not plant.was_on[g])
-            if up_steps > 1 or held_on:
-                starts = sum(start[n, g] for n in statement.last_nodes(node, up_steps))
-                up[node, g] = held_on + starts - on[node, g]
-            if down_steps > 1 or held_off:
-                recent = statement.last_nodes(node, down_steps)
-                stops = sum(start[n, g] for n in recent) + statement.on_before(recent[-1], g) - on[node, g]
-                down[node, g] = held_off + stops - (1 - on[node, g])
-    cut_short = statement.add_variables(
-        "cut_short", dict.fromkeys([*up, *down] if statement.elastic else [], (0, None))
-    )
-    for name, excess in (("generator_min_up", up), ("generator_min_down", down)):
-        statement.add_constraints(name, {key: excess[key] <= cut_short.get(key, 0) for key in excess})
+def _is_ramped(data: Instance) -> Mask:
+    problem = data.problem
+    if all(generator.ramp_per_hour is None for generator in data.site.generators):
+        return np.zeros((0, 0), dtype=bool)
+    return problem.is_ramped & (problem.ramp_limits[0] < problem.p_max[:, data.columns.generators])
 
 
-def add_run_hour_order(statement: Statement) -> None:
-    """Of two interchangeable generators, the one that has run more is on only if the other is."""
-    on = statement.variables["on"]
-    statement.add_constraints(
-        "generator_run_hours",
-        {(0, more): on[0, more] <= on[0, less] for less, more in twins_by_run_hours(statement.plant)},
-    )
-
-
-def add_run_counts(statement: Statement) -> None:
-    """`steps_on` counts a scenario's whole generator steps. It limits nothing, but is good to branch on."""
-    generators, on = range(len(statement.site.generators)), statement.variables["on"]
-    stages = min(
-        statement.tree.horizon,
-        statement.problem.control.relax_commitment_from_stage or statement.tree.horizon,
-    )
-    ends = statement.tree.stages[stages - 1].tolist() if generators else []
-    steps_on = statement.add_variables(
-        "steps_on", {(node, 0): (0, stages * len(generators)) for node in ends}
-    )
-    statement.add_constraints(
-        "generator_steps_on",
-        {
-            (end, 0): sum(on[node, g] for node in statement.last_nodes(end, stages) for g in generators)
-            == steps_on[end, 0]
-            for end in ends
-        },
-    )
-
-
-def add_ramps(statement: Statement) -> None:
-    power, rising, falling = statement.variables["power"], {}, {}
-    ramps, jumps = (side.tolist() for side in statement.problem.ramp_limits)
-    is_ramped, p_max = statement.problem.is_ramped.tolist(), statement.problem.p_max.tolist()
-    for g in range(len(statement.site.generators)):
-        initial_power = float(statement.plant.initial_power[g])
-        for node in statement.steps:
-            parent, ramp, jump = statement.parent[node], ramps[node][g], jumps[node][g]
-            if ramp >= p_max[node][g] or not is_ramped[node][g]:
-                continue
-            change = power[node, g] - (power[parent, g] if parent else initial_power)
-            on, was_on = statement.on_before(node, g), statement.on_before(parent, g)
-            rising[node, g] = change <= jump * on - (jump - ramp) * was_on
-            falling[node, g] = -change <= jump * was_on - (jump - ramp) * on
-    statement.add_constraints("generator_ramp_up", rising)
-    statement.add_constraints("generator_ramp_down", falling)
-
-
-def add_running_costs(statement: Statement) -> None:
+def add_running_costs(m: Model) -> None:
     """The quadratic term is its tangent at `p_max`, where generators mostly run, plus an excess."""
-    generators, power = list(enumerate(statement.site.generators)), statement.variables["power"]
-    excess = statement.add_variables(
-        "fuel_excess",
-        {(n, g): (0, None) for n in statement.steps for g, unit in generators if unit.cost_quadratic},
-    )
-    for g, unit in generators:
-        per_hour = unit.cost_per_hour - unit.cost_quadratic * unit.p_max**2
-        per_energy = unit.cost_per_energy + 2 * unit.cost_quadratic * unit.p_max
-        for node in statement.steps:
-            on = statement.on_before(node, g)
-            statement.add_cost(node, statement.hours[node] * per_hour, on)
-            statement.add_cost(node, statement.hours[node] * per_energy, power[node, g])
-            if unit.cost_quadratic:
-                square = Square(excess[node, g], power[node, g], on, anchor=unit.p_max)
-                statement.add_square(node, statement.hours[node] * unit.cost_quadratic, square)
+    m.has_quadratic_cost = where(_has_quadratic_cost)
+    m.fuel_excess = variable(lambda data: Domain(data[_has_quadratic_cost]))
+    m.cost_per_hour = parameter(lambda data: each(data.site.generators, "cost_per_hour"))
+    m.cost_per_energy = parameter(lambda data: each(data.site.generators, "cost_per_energy"))
+    m.cost_quadratic = parameter(lambda data: each(data.site.generators, "cost_quadratic"))
+    m.quiet_cost = parameter(lambda data: data.problem.quiet_cost)
+
+    @square(m, m.has_quadratic_cost)
+    def fuel_square(n: Index, g: Index) -> Square:
+        weight = m.discount[n] * m.hours[n] * m.cost_quadratic[g]
+        return Square(m.fuel_excess[n, g], m.power[n, g], m.on[m.parent[n], g], m.site_p_max[g], weight)
+
+    @cost(m)
+    def running(n: Index) -> Expression:
+        def of_generator(g: Index) -> Expression:
+            on, power, rating = m.on[m.parent[n], g], m.power[n, g], m.site_p_max[g]
+            squared = 2 * rating * power - rating * rating * on + m.fuel_excess[n, g]
+            rate = m.cost_per_hour[g] * on + m.cost_per_energy[g] * power + m.cost_quadratic[g] * squared
+            return m.hours[n] * rate + m.quiet_cost[n, g] * on
+
+        return sum_over(m.generators, of_generator)
 
 
-def add_quiet_hours(statement: Statement) -> None:
-    prices = statement.problem.quiet_cost
-    for node, g in np.argwhere(prices).tolist():
-        statement.add_cost(node, float(prices[node, g]), statement.on_before(node, g))
+def _has_quadratic_cost(data: Instance) -> Mask:
+    return data.is_step & (each(data.site.generators, "cost_quadratic") > 0)

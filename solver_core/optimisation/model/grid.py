@@ -2,131 +2,193 @@
 
 import numpy as np
 
-from solver_core.arrays import Array
-from solver_core.optimisation.model.statement import Expression, Key, Statement
+from solver_core.arrays import Array, Indices, Mask
+from solver_core.optimisation.model.instance import Domain, Instance, Members, each, positions
+from solver_core.optimisation.model.shared import forms_island, island_of, step_islands
+from solver_core.optimisation.model.statement import (
+    Expression,
+    Index,
+    Model,
+    cost,
+    members,
+    members_by_index,
+    parameter,
+    sum_over,
+    variable,
+    where,
+)
 from solver_core.site.plant import Plant
 
-
-def _power_range(statement: Statement) -> tuple[Array, Array]:
-    """Nodes by dispatched units: the least and most power, whatever is switched on."""
-    problem = statement.problem
-    least, most = np.minimum(problem.p_min, 0.0), problem.p_max.copy()
-    most[:, problem.plant.columns.renewables] = problem.available
-    return least, most
+DIRECTIONS = np.array([1.0, -1.0])
 
 
-def add_unit_powers(statement: Statement) -> None:
-    """Powers are the variables; setpoints follow from them afterwards."""
-    least, most = (side.tolist() for side in _power_range(statement))
-    units, dump_loads = range(len(statement.plant.dispatched)), statement.plant.columns.dump_loads
-    power = statement.add_variables(
-        "power", {(node, u): (least[node][u], most[node][u]) for node in statement.steps for u in units}
-    )
-    for u, dump_load in enumerate(statement.site.dump_loads, start=dump_loads.start):
-        for node in statement.steps:
-            statement.add_cost(node, statement.hours[node] * dump_load.cost_per_energy, power[node, u])
+def add_unit_powers(m: Model) -> None:
+    """Powers are the variables; setpoints follow from them afterwards. A load's power is a constant."""
+    m.power = variable(_powers)
+    m.direction = parameter(lambda data: data.plant.direction)
+    m.dump_loads = members(lambda data: np.arange(len(data.site.dump_loads)))
+    m.dump_load_unit = parameter(lambda data: positions(data.columns.dump_loads))
+    m.dumping_cost = parameter(lambda data: each(data.site.dump_loads, "cost_per_energy"))
 
-
-def add_shedding_and_surplus(statement: Statement) -> None:
-    if not statement.elastic:
-        return
-    load, power = statement.problem.load.tolist(), statement.variables["power"]
-    statement.add_variables(
-        "shed", {(node, d): (0, demand) for node in statement.steps for d, demand in enumerate(load[node])}
-    )
-    generators = range(len(statement.site.generators))
-    surplus = statement.add_variables(
-        "surplus", {(n, g): (0, None) for n in statement.steps for g in generators}
-    )
-    statement.add_constraints("surplus_is_generated", {key: surplus[key] <= power[key] for key in surplus})
-
-
-def _weighted_injection(statement: Statement, node: int, weights: list[float]) -> Expression:
-    """The sum over units of weight times what the unit feeds into the grid."""
-    variables, columns = statement.variables, statement.plant.columns
-    power, first_sink, first_load = variables["power"], columns.dump_loads.start, columns.loads.start
-    total = sum(
-        (weight if u < first_sink else -weight) * power[node, u]
-        for u, weight in enumerate(weights[:first_load])
-        if weight
-    ) - float(statement.problem.load[node] @ weights[first_load:])
-    if statement.elastic:
-        total += sum(w * variables["shed"][node, d] for d, w in enumerate(weights[first_load:]) if w)
-        total -= sum(
-            w * variables["surplus"][node, g] for g, w in enumerate(weights[columns.generators]) if w
+    @cost(m)
+    def dumping(n: Index) -> Expression:
+        return sum_over(
+            m.dump_loads, lambda d: m.hours[n] * m.dumping_cost[d] * m.power[n, m.dump_load_unit[d]]
         )
-    return total
 
 
-def add_balance(statement: Statement) -> None:
-    rows: dict[Key, Expression] = {}
-    for plant, island, nodes in statement.islands():
-        members = plant.membership[:, island].tolist()
-        rows |= {(node, island): _weighted_injection(statement, node, members) == 0 for node in nodes}
-    statement.add_constraints("balance", rows)
+def _powers(data: Instance) -> Domain:
+    problem, columns = data.problem, data.columns
+    least = np.hstack([np.minimum(problem.p_min, 0.0), problem.load])
+    most = np.hstack([problem.p_max, problem.load])
+    most[:, columns.renewables] = problem.available
+    known = np.zeros_like(most)
+    known[:, columns.loads] = problem.load
+    known[0, columns.generators] = np.nan_to_num(data.plant.initial_power)
+    return Domain(data.is_step & (np.arange(columns.loads.stop) < columns.loads.start), least, most, known)
 
 
-def add_line_limits(statement: Statement) -> None:
-    """Stated only where some balanced dispatch could overload the line."""
-    forward: dict[Key, Expression] = {}
-    backward: dict[Key, Expression] = {}
-    least, most = _injection_range(statement)
-    for plant, nodes in statement.problem.phases:
-        for line in np.flatnonzero(plant.line_limit).tolist():
-            factors, limit = _sparse_factors(plant, line), float(plant.line_limit[line])
-            for rows, signed in ((forward, factors), (backward, -factors)):
-                overloadable = _largest_flow(plant, signed, least[nodes], most[nodes]) > limit
-                for node in nodes[overloadable & (nodes > 0)].tolist():
-                    rows[node, line] = _weighted_injection(statement, node, signed.tolist()) <= limit
-    statement.add_constraints("line_forward", forward)
-    statement.add_constraints("line_backward", backward)
+def add_shedding_and_surplus(m: Model) -> None:
+    """`shed` is by load, with one more column of zeros for the units that are none."""
+    m.shed = variable(_shedding)
+    m.load_of = parameter(_load_of)
+    m.surplus = variable(lambda data: Domain(data[_may_have_surplus]))
+    m.may_have_surplus = where(_may_have_surplus)
+
+    @m.Constraint(m.may_have_surplus)
+    def surplus_is_generated(m: Model, n: Index, g: Index) -> Expression:
+        return m.surplus[n, g] <= m.power[n, g]
 
 
-def _sparse_factors(plant: Plant, line: int) -> Array:
-    """Adding a constant to an island's factors changes no flow; this one leaves the most zeros."""
-    factors = plant.flow_factors[line].copy()
-    for members in plant.membership.T.astype(bool):
-        values, counts = np.unique(factors[members].round(12), return_counts=True)
-        factors[members] -= values[counts.argmax()]
+def _shedding(data: Instance) -> Domain:
+    loads = len(data.site.loads)
+    most = np.hstack([data.problem.load, np.zeros((data.nodes, 1))])
+    return Domain(data.is_step & (np.arange(loads + 1) < loads * data.elastic), upper=most)
+
+
+def _load_of(data: Instance) -> Indices:
+    loads = len(data.site.loads)
+    return np.concatenate([np.full(data.columns.loads.start, loads), np.arange(loads)])
+
+
+def _may_have_surplus(data: Instance) -> Mask:
+    return data.is_step & (np.arange(data.columns.loads.stop) < data.columns.generators.stop * data.elastic)
+
+
+def _injection(m: Model, n: Index, u: Index) -> Expression:
+    """What a unit feeds into the grid."""
+    return m.direction[u] * m.power[n, u] - m.surplus[n, u] + m.shed[n, m.load_of[u]]
+
+
+def add_balance(m: Model) -> None:
+    @m.Constraint(m.step_islands)
+    def balance(m: Model, n: Index, i: Index) -> Expression:
+        return sum_over(m.units_in[m.phase[n], i], lambda u: _injection(m, n, u)) == 0
+
+
+def add_line_limits(m: Model) -> None:
+    """Stated only where some balanced dispatch could overload the line, in each of its two directions."""
+    m.overloadable = where(_overloadable, dimensions=3)
+    m.sign = parameter(lambda _: DIRECTIONS)
+    m.line_limit = parameter(_line_limits)
+    m.flow_factor = parameter(_flow_factors)
+    m.units_on_line = members_by_index(lambda data: Members.where(data[_flow_factors] != 0))
+
+    @m.Constraint(m.overloadable)
+    def line_flow(m: Model, n: Index, line: Index, way: Index) -> Expression:
+        phase = m.phase[n]
+        flow = sum_over(
+            m.units_on_line[phase, line], lambda u: m.flow_factor[phase, line, u] * _injection(m, n, u)
+        )
+        return m.sign[way] * flow <= m.line_limit[phase, line]
+
+
+def _line_limits(data: Instance) -> Array:
+    return data.by_phase(lambda plant: plant.line_limit)
+
+
+def _flow_factors(data: Instance) -> Array:
+    """Phases by lines by units."""
+    return data.by_phase(_sparse_factors)
+
+
+def _sparse_factors(plant: Plant) -> Array:
+    """Adding a constant to an island's factors changes no flow; the commonest leaves the most zeros."""
+    factors = plant.flow_factors.copy()
+    for in_island in plant.membership.T.astype(bool):
+        own = np.sort(factors[:, in_island].round(12), axis=1)
+        repeats = (own[:, :, None] == own[:, None]).sum(axis=2)
+        factors[:, in_island] -= np.take_along_axis(own, repeats.argmax(axis=1)[:, None], axis=1)
     return np.where(np.abs(factors) < 1e-11, 0.0, factors)
 
 
-def _injection_range(statement: Statement) -> tuple[Array, Array]:
-    load, direction = statement.problem.load, statement.plant.direction
-    least, most = _power_range(statement)
-    ends = np.hstack([least, load * (not statement.elastic)]) * direction, np.hstack([most, load]) * direction
+def _overloadable(data: Instance) -> Mask:
+    """Nodes by lines by directions."""
+    overloadable = np.zeros((data.nodes, len(data.site.lines), len(DIRECTIONS)), dtype=bool)
+    if not data.site.lines:
+        return overloadable
+    least, most = _injection_range(data)
+    for (plant, nodes), factors in zip(data.problem.phases, data[_flow_factors], strict=True):
+        for way, sign in enumerate(DIRECTIONS):
+            flow = _largest_flow(plant, sign * factors, least[nodes], most[nodes])
+            overloadable[nodes, :, way] = (flow > plant.line_limit) & (plant.line_limit > 0)
+    return overloadable & data.is_step[..., None]
+
+
+def _injection_range(data: Instance) -> tuple[Array, Array]:
+    powers = data[_powers]
+    least = np.array(powers.lower)
+    least[:, data.columns.loads] *= not data.elastic
+    ends = least * data.plant.direction, np.multiply(powers.upper, data.plant.direction)
     return np.minimum(*ends), np.maximum(*ends)
 
 
 def _largest_flow(plant: Plant, factors: Array, least: Array, most: Array) -> Array:
-    """At each node, the flow if the units with the highest factors make up each island's balance first."""
-    flow = least @ factors
-    for members in plant.membership.T:
-        order = [u for u in np.argsort(-factors) if members[u]]
-        lacking = -least[:, order].sum(axis=1, keepdims=True)
-        supplied = np.minimum(np.cumsum((most - least)[:, order], axis=1), lacking)
-        flow += np.diff(supplied, axis=1, prepend=0.0) @ factors[order]
+    """Nodes by lines: the flow if the units with the highest factors make up each island's balance first."""
+    flow, room = least @ factors.T, most - least
+    for units in map(np.flatnonzero, plant.membership.T):
+        lacking = -least[:, units].sum(axis=1, keepdims=True)
+        for unit in units[np.argsort(-factors[:, units], axis=1)].T:
+            supplied = np.minimum(room[:, unit], lacking)
+            flow += supplied * factors[np.arange(len(unit)), unit]
+            lacking = lacking - supplied
     return flow
 
 
-def add_grid_forming(statement: Statement) -> None:
+def add_grid_forming(m: Model) -> None:
     """Without a grid-forming storage, an island needs a running generator, or nothing in it flows."""
-    power, surplus = statement.variables["power"], statement.variables["surplus"]
-    required, energised, silent = {}, {}, {}
-    for plant, island, nodes in statement.islands():
-        if any(plant.droop_share[u] for u in plant.units_in(island, plant.columns.storages)):
-            continue
-        units = plant.units_in(island, slice(0, len(plant.dispatched)))
-        formers = [u for u in units if plant.droop_share[u]]
-        for node in nodes:
-            running = sum(statement.on_before(node, g) for g in formers)
-            if plant.must_be_formed[island]:
-                required[statement.parent[node], island] = running >= 1
-                continue
-            for u in set(units) - set(formers):
-                fed = power[node, u] - surplus.get((node, u), 0)
-                energised[node, u] = fed <= float(plant.p_max[u]) * running
-                silent[node, u] = power[node, u] >= min(float(plant.p_min[u]), 0.0) * running
-    statement.add_constraints("grid_forming", required)
-    statement.add_constraints("dead_island_p_max", energised)
-    statement.add_constraints("dead_island_p_min", silent)
+    m.must_be_formed = where(lambda data: data[_lacks_storage] & data[_must_be_formed] & data.is_first_child)
+    m.may_be_dead = where(_may_be_dead)
+
+    def running(n: Index, i: Index) -> Expression:
+        return sum_over(m.forming_generators[m.phase[n], i], lambda g: m.on[m.parent[n], g])
+
+    m.least_power = parameter(lambda data: data[_powers].lower)
+
+    @m.Constraint(m.must_be_formed)
+    def grid_forming(m: Model, n: Index, i: Index) -> Expression:
+        return running(n, i) >= 1
+
+    @m.Constraint(m.may_be_dead)
+    def dead_island_p_max(m: Model, n: Index, u: Index) -> Expression:
+        return m.power[n, u] - m.surplus[n, u] <= m.p_max[n, u] * running(n, m.island_of[n, u])
+
+    @m.Constraint(m.may_be_dead)
+    def dead_island_p_min(m: Model, n: Index, u: Index) -> Expression:
+        return m.power[n, u] >= m.least_power[n, u] * running(n, m.island_of[n, u])
+
+
+def _lacks_storage(data: Instance) -> Mask:
+    """Nodes by islands: those that no storage forms."""
+    return data[step_islands] & ~data[forms_island][..., data.columns.storages].any(axis=2)[data.phase]
+
+
+def _must_be_formed(data: Instance) -> Mask:
+    return data.by_node(lambda plant: plant.must_be_formed) > 0
+
+
+def _may_be_dead(data: Instance) -> Mask:
+    """Nodes by dispatched units: those that follow the grid, in an island that need not have one."""
+    follows = data.by_node(lambda plant: plant.droop_share) == 0
+    optional = data[_lacks_storage] & ~data[_must_be_formed]
+    return follows & optional[np.arange(data.nodes)[:, None], data[island_of][:, : follows.shape[1]]]

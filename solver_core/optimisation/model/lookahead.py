@@ -1,22 +1,48 @@
 """The look-ahead: what each leaf's energy and running generators cost from there on."""
 
-from solver_core.optimisation.model.statement import Statement
+import numpy as np
+
+from solver_core.arrays import Indices
+from solver_core.lookahead.cost_to_go import CostToGo
+from solver_core.optimisation.model.instance import Domain, Instance
+from solver_core.optimisation.model.statement import (
+    Expression,
+    Index,
+    Model,
+    cost,
+    parameter,
+    sum_over,
+    variable,
+    where,
+)
 
 
-def add_cost_to_go(statement: Statement) -> None:
+def add_cost_to_go(m: Model) -> None:
     """`cost_to_go` lies above each of its leaf's cuts."""
-    cuts, energy = statement.problem.cost_to_go, statement.variables["energy"]
-    if cuts is None:
-        return
-    leaves = cuts.node.tolist()
-    cost = statement.add_variables("cost_to_go", {(leaf, 0): (0, None) for leaf in leaves})
-    rows = {}
-    for cut, (leaf, constant, per_energy, if_on) in enumerate(
-        zip(leaves, cuts.constant.tolist(), cuts.per_energy.tolist(), cuts.if_on.tolist(), strict=True)
-    ):
-        stored = sum(slope * energy[leaf, s] for s, slope in enumerate(per_energy) if slope)
-        running = sum(change * statement.on_before(leaf, g) for g, change in enumerate(if_on) if change)
-        rows[leaf, cut] = cost[leaf, 0] - stored - running >= constant
-    statement.add_constraints("cost_to_go_cut", rows)
-    for (leaf, _), variable in cost.items():
-        statement.add_cost(leaf, 1.0, variable)
+    m.cuts = where(lambda data: np.ones(len(data[_leaves]), dtype=bool), dimensions=1)
+    m.cost_to_go = variable(lambda data: Domain(np.bincount(data[_leaves], minlength=data.nodes) > 0))
+    m.leaf = parameter(_leaves)
+    m.cut_constant = parameter(lambda data: _cuts(data).constant)
+    m.cut_per_energy = parameter(lambda data: _cuts(data).per_energy)
+    m.cut_if_on = parameter(lambda data: _cuts(data).if_on)
+
+    @m.Constraint(m.cuts)
+    def cost_to_go_cut(m: Model, cut: Index) -> Expression:
+        leaf = m.leaf[cut]
+        stored = sum_over(m.storages, lambda s: m.cut_per_energy[cut, s] * m.energy[leaf, s])
+        running = sum_over(m.generators, lambda g: m.cut_if_on[cut, g] * m.on[m.parent[leaf], g])
+        return m.cost_to_go[leaf] >= m.cut_constant[cut] + stored + running
+
+    @cost(m)
+    def later(n: Index) -> Expression:
+        return m.cost_to_go[n]
+
+
+def _cuts(data: Instance) -> CostToGo:
+    assert data.problem.cost_to_go is not None
+    return data.problem.cost_to_go
+
+
+def _leaves(data: Instance) -> Indices:
+    """That of each cut."""
+    return np.zeros(0, dtype=np.intp) if data.problem.cost_to_go is None else _cuts(data).node

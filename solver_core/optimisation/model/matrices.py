@@ -1,78 +1,36 @@
-"""States the whole model and compiles it to matrices."""
+"""Fills the model's templates in with one problem's data, which gives its matrices."""
 
-import time
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from pyomo.common.errors import InfeasibleConstraintException
-from pyomo.common.gc_manager import PauseGC
-from pyomo.core import Objective
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
+from scipy.sparse import csr_array
 
 from solver_core.arrays import Array, Indices
 from solver_core.deadline import Deadline
-from solver_core.optimisation.model import (
-    droop,
-    flexible_loads,
-    fuel_curves,
-    generators,
-    grid,
-    lookahead,
-    power_curves,
-    renewables,
-    reserve,
-    risk,
-    storages,
-)
-from solver_core.optimisation.model.statement import InfeasibleError, Statement
+from solver_core.optimisation.model.instance import Domain, Instance
+from solver_core.optimisation.model.templates import Lookup, Rows, Scope, SquareFamily, Sum, Templates
+from solver_core.optimisation.model.whole import state_model
 from solver_core.plan.problem import Problem
 
-FAMILIES = (
-    grid.add_unit_powers,
-    grid.add_shedding_and_surplus,
-    generators.add_commitment,
-    generators.add_switching,
-    generators.add_minimum_times,
-    generators.add_run_hour_order,
-    generators.add_run_counts,
-    generators.add_ramps,
-    generators.add_running_costs,
-    generators.add_quiet_hours,
-    fuel_curves.add_fuel_curves,
-    storages.add_discharge,
-    storages.add_deficit_cover,
-    storages.add_running_dry,
-    storages.add_energy_balance,
-    storages.add_metering_error,
-    storages.add_band,
-    storages.add_even_sharing,
-    storages.add_terminal_value,
-    storages.add_charge_targets,
-    power_curves.add_power_curves,
-    flexible_loads.add_least_power,
-    flexible_loads.add_daily_energy,
-    lookahead.add_cost_to_go,
-    renewables.add_shared_cap,
-    renewables.add_renewable_costs,
-    droop.add_droop,
-    grid.add_balance,
-    grid.add_line_limits,
-    grid.add_grid_forming,
-    reserve.add_reserve,
-    reserve.add_generator_loss,
-    risk.add_nested_risk,
-)
+TEMPLATES = Templates.of(state_model())
 ABSENT = -1
+# HiGHS needs at least this for a first solve. A model that would take too long is given up before it takes
+# the memory.
+SECONDS_AN_ENTRY = 5e-6
 
 
 class Family(NamedTuple):
-    """The variables of one name: the parts of their keys, and their columns."""
+    """The variables of one name: their first, second and last indices, and their columns."""
 
     node: Indices
     unit: Indices
     part: Indices
     column: Indices
+
+
+NO_VARIABLES = Family(*np.zeros((4, 0), dtype=np.intp))
 
 
 class Squares(NamedTuple):
@@ -90,16 +48,18 @@ class Matrices:
     """`row_lower ≤ matrix·x ≤ row_upper` and `lower ≤ x ≤ upper`, for the per-unit `problem`."""
 
     problem: Problem
-    matrix: Any
+    matrix: csr_array
     row_lower: Array
     row_upper: Array
     lower: Array
     upper: Array
     families: dict[str, Family]
+    rows: dict[str, range]
+    """Those of each family of constraints."""
     squares: Squares
 
     def family(self, name: str) -> Family:
-        return self.families.get(name) or Family(*np.zeros((4, 0), dtype=np.intp))
+        return self.families.get(name, NO_VARIABLES)
 
     def columns(self, name: str, width: int) -> Indices:
         """A family's columns as nodes by units, with `ABSENT` where there is no variable."""
@@ -115,51 +75,111 @@ class Matrices:
 
 
 def compile_model(problem: Problem, elastic: bool, deadline: Deadline) -> Matrices:
-    """Raises `OutOfTimeError` as soon as it is clear that the model will not be ready in time."""
-    started = time.monotonic()
-    with PauseGC():
-        statement = Statement(problem, elastic)
-        for add_family in FAMILIES:
-            add_family(statement)
-            # Compiling and loading cannot be interrupted, and take about twice as long as stating.
-            deadline.check(needed=2 * (time.monotonic() - started))
-        statement.model.objective = Objective(expr=statement.variables["risk"][0, 0])
-        return _compiled(statement)
+    """Raises `OutOfTimeError` as soon as it is clear that the model cannot be solved in time."""
+    filler = _Filler(Instance(problem, elastic), deadline)
+    rows, entries, is_equation = {}, [], []
+    for family in TEMPLATES.constraints:
+        if (mask := filler.data[family.mask]).any():
+            cells = mask.nonzero()
+            rows[family.name] = own = range(len(is_equation), len(is_equation) + len(cells[0]))
+            entries += filler.entries(family, {ROW: np.arange(own.start, own.stop), **dict(enumerate(cells))})
+            is_equation += [family.is_equation] * len(own)
+    row, slot, coefficient = map(np.concatenate, zip(*entries, strict=True))
+    column, constant = np.concatenate(filler.columns)[slot], np.concatenate(filler.constants)[slot]
+    limit = -np.bincount(row, coefficient * constant, minlength=len(is_equation))
+    lower, upper = map(np.concatenate, zip(*filler.bounds, strict=True))
+    kept = (column != ABSENT) & (coefficient != 0)
+    matrix = csr_array((coefficient[kept], (row[kept], column[kept])), (len(limit), len(lower)))
+    squares = Squares(*map(np.concatenate, zip(*map(filler.squares, TEMPLATES.squares), strict=True)))
+    row_lower = np.where(is_equation, limit, -np.inf)
+    return Matrices(problem, matrix, row_lower, limit, lower, upper, filler.families, rows, squares)
 
 
-def _compiled(statement: Statement) -> Matrices:
-    try:
-        form = LinearStandardFormCompiler().write(
-            statement.model, format=StandardFormFormat.MIXED_STANDARD_FORM
+ROW = -1
+"""In a scope, the number under which each entry's row stands."""
+
+
+class _Filler:
+    """Every cell of a family of variables has a slot, which is a column or a constant. Slot 0 is 1."""
+
+    def __init__(self, data: Instance, deadline: Deadline) -> None:
+        self.data, self._deadline, self._entry_count = data, deadline, 0
+        self.columns: list[Indices] = [np.array([ABSENT])]
+        self.constants: list[Array] = [np.ones(1)]
+        self.bounds: list[tuple[Array, Array]] = []
+        self.families: dict[str, Family] = {}
+        self._slots: dict[Callable, Indices] = {}
+        self._slot_count, self._column_count = 1, 0
+        for name, table in TEMPLATES.variables:
+            if data[table].where.any():
+                self._slots[table] = self._add_variables(name, data[table])
+
+    def entries(self, family: Rows, scope: Scope) -> Iterator[tuple[Indices, Indices, Array]]:
+        """For each term, its rows, slots and coefficients."""
+        scopes: dict[tuple[Sum, ...], Scope] = {(): scope}
+
+        def within(sums: tuple[Sum, ...]) -> Scope:
+            if sums not in scopes:
+                scopes[sums] = self._expanded(within(sums[:-1]), sums[-1])
+            return scopes[sums]
+
+        for sums, scale, factors, variable in family.terms:
+            if variable is not None and variable.table not in self._slots:
+                continue
+            inner = within(sums)
+            if count := len(inner[ROW]):
+                coefficient = np.full(count, scale)
+                for factor in factors:
+                    coefficient *= factor(self.data, inner)
+                slots = (
+                    np.zeros(count, dtype=np.intp) if variable is None else self._slots_of(variable, inner)
+                )
+                yield inner[ROW], slots, coefficient
+
+    def squares(self, family: SquareFamily) -> Squares:
+        scope = dict(enumerate(self.data[family.mask].nonzero()))
+        absent, column_of = np.full(len(scope[0]), ABSENT), np.concatenate(self.columns)
+        if not len(absent):
+            return Squares(absent, absent, absent, np.zeros(0), np.zeros(0))
+        excess, power, on = (
+            absent if each is None else column_of[self._slots_of(each, scope)] for each in family.variables
         )
-    except InfeasibleConstraintException as error:
-        raise InfeasibleError from error
-    column_of = {id(variable): column for column, variable in enumerate(form.columns)}
-    sense, limit = np.array([row.bound_type for row in form.rows]), np.asarray(form.rhs, dtype=float)
-    lower, upper = np.array([(variable.lower, variable.upper) for variable in form.columns], dtype=float).T
-    squares = [
-        (column_of[id(s.excess)], column_of[id(s.power)], column_of.get(id(s.on), ABSENT), s.anchor, s.weight)
-        for s in statement.squares
-        if id(s.excess) in column_of
-    ]
-    excess, power, on, anchor, weight = np.array(squares, dtype=float).reshape(-1, 5).T
-    return Matrices(
-        problem=statement.problem,
-        matrix=form.A,
-        row_lower=np.where(sense <= 0, limit, -np.inf),
-        row_upper=np.where(sense >= 0, limit, np.inf),
-        lower=np.where(np.isnan(lower), -np.inf, lower),
-        upper=np.where(np.isnan(upper), np.inf, upper),
-        families={name: _family(variables, column_of) for name, variables in statement.variables.items()},
-        squares=Squares(excess.astype(np.intp), power.astype(np.intp), on.astype(np.intp), anchor, weight),
-    )
+        return Squares(excess, power, on, family.anchor(self.data, scope), family.weight(self.data, scope))
 
+    def _slots_of(self, variable: Lookup, scope: Scope) -> Indices:
+        return self._slots[variable.table][variable.cells(self.data, scope)]
 
-def _family(variables: dict, column_of: dict[int, int]) -> Family:
-    # The compiler drops variables that appear in no row.
-    entries = [
-        (key[0], key[1], key[-1], column_of[id(variable)])
-        for key, variable in variables.items()
-        if id(variable) in column_of
-    ]
-    return Family(*np.array(entries, dtype=np.intp).reshape(-1, 4).T)
+    def _add_variables(self, name: str, domain: Domain) -> Indices:
+        cells, is_free = domain.where.nonzero(), domain.where.ravel()
+        columns = np.arange(self._column_count, self._column_count + len(cells[0]))
+        self.families[name] = Family(
+            cells[0], cells[1] if len(cells) > 1 else 0 * columns, cells[-1], columns
+        )
+        tables = np.empty((3, *domain.where.shape))
+        tables[0], tables[1], tables[2] = domain.lower, domain.upper, domain.constant
+        lower, upper, constant = tables.reshape(3, -1)
+        self.bounds.append((lower[is_free], upper[is_free]))
+        self.columns.append(np.full(len(is_free), ABSENT))
+        self.columns[-1][is_free], constant[is_free] = columns, 0.0
+        self.constants.append(constant)
+        slots = np.arange(self._slot_count, self._slot_count + len(is_free)).reshape(domain.where.shape)
+        self._slot_count, self._column_count = (
+            self._slot_count + slots.size,
+            self._column_count + len(columns),
+        )
+        return slots
+
+    def _expanded(self, scope: Scope, over: Sum) -> Scope:
+        """The scope with each entry repeated for each member of the sum's set."""
+        members, entries = self.data[over.over.table], np.arange(len(scope[ROW]))
+        if over.over.at:
+            cells = over.over.cells(self.data, scope)
+            first, count, flat = members.first[cells], members.count[cells], members.flat
+        else:
+            first, count, flat = 0, np.full(len(entries), len(members)), members
+        ends = count.cumsum()
+        self._entry_count += int(ends[-1]) if len(ends) else 0
+        self._deadline.check(needed=SECONDS_AN_ENTRY * self._entry_count)
+        entries = entries.repeat(count)
+        member = flat[np.arange(len(entries)) + (first + count - ends)[entries]]
+        return {number: values[entries] for number, values in scope.items()} | {over.number: member}

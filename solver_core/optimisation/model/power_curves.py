@@ -4,65 +4,117 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver_core.arrays import Array
-from solver_core.optimisation.model.statement import Expression, Key, Statement
+from solver_core.arrays import Array, Indices, Mask
+from solver_core.optimisation.model.fuel_curves import corners_by_piece
+from solver_core.optimisation.model.instance import Domain, Instance, Members, each, padded
+from solver_core.optimisation.model.statement import (
+    Expression,
+    Index,
+    Model,
+    members_by_index,
+    parameter,
+    sum_over,
+    variable,
+    where,
+)
 from solver_core.site.curves import convex_runs
 from solver_core.site.plant import Plant
-from solver_core.site.power_limits import DISCHARGING, PowerLimit
+from solver_core.site.power_limits import PowerLimit
 
 
-class Corners(NamedTuple):
-    """A limit over all the energies that its storage can have."""
+class LimitCurve(NamedTuple):
+    """A limit over all the energies that its storage can have: the corners of each concave piece in turn."""
 
     energies: Array
     powers: Array
-    pieces: list[range]
-    """The runs of corners over which it is concave."""
+    is_in_piece: Mask
+    """Pieces by corners."""
 
     @classmethod
-    def of(cls, plant: Plant, limit: PowerLimit) -> "Corners":
+    def of(cls, plant: Plant, limit: PowerLimit) -> "LimitCurve":
         ends = plant.energy_floor[limit.storage], plant.energy_ceiling[limit.storage]
         energies = np.unique(np.clip([*ends, *limit.energies], *ends).round(12))
-        return cls(energies, limit.at(energies), convex_runs(energies, -limit.at(energies)))
+        piece, corner = corners_by_piece(convex_runs(energies, -limit.at(energies)))
+        return cls(energies[corner], limit.at(energies[corner]), piece == np.arange(piece.max() + 1)[:, None])
 
 
-def add_power_curves(statement: Statement) -> None:
+def of_limits(data: Instance, field: str) -> Indices:
+    """Nodes by limits: their `storage`, or their `direction`, which is 0 where a step has fewer limits."""
+    return (data.by_node(lambda plant: each(plant.power_limits, field)) * data.is_step).astype(np.intp)
+
+
+def allowed_power(m: Model, n: Index, c: Index) -> Expression:
+    """By the limit `c`. In the first step it follows from the measured energy."""
+    phase = m.phase[n]
+    mix = sum_over(m.limit_corners[phase, c], lambda k: m.limit_power[phase, c, k] * m.limit_weight[n, c, k])
+    return m.first_limit[n, c] + mix
+
+
+def add_power_curves(m: Model) -> None:
     """The energy before a step and the limit in it are one mix of the corners of one concave piece."""
-    variables, first = statement.variables, statement.plant.columns.storages.start
-    curves = {
-        (node, c): corners
-        for plant, nodes in statement.problem.phases
-        for c, limit in enumerate(plant.power_limits)
-        for corners in [Corners.of(plant, limit)]
-        for node in nodes[statement.tree.stage[nodes] > 1].tolist()
-    }
-    mixes = {
-        key: [(k, i) for k, piece in enumerate(each.pieces) for i in piece] for key, each in curves.items()
-    }
-    weight = statement.add_variables(
-        "limit_weight", {(*key, *m): (0, 1) for key in mixes for m in mixes[key]}
+    m.has_limit = where(lambda data: of_limits(data, "direction") != 0)
+    m.has_mixed_limit = where(lambda data: data[_has_piece].any(axis=2))
+    m.has_limit_piece = where(_has_piece, dimensions=3)
+    m.limit_corners = members_by_index(lambda data: Members.where(data[_is_in_piece].any(axis=2)))
+    m.limit_pieces = members_by_index(lambda data: Members.where(data[_is_in_piece].any(axis=3)))
+    m.limit_piece_corners = members_by_index(lambda data: Members.where(data[_is_in_piece]))
+    m.limit_storage = parameter(lambda data: of_limits(data, "storage"))
+    m.limit_direction = parameter(lambda data: of_limits(data, "direction"))
+    m.limit_energy = parameter(lambda data: _of_curves(data, "energies", 1))
+    m.limit_power = parameter(lambda data: _of_curves(data, "powers", 1))
+    m.first_limit = parameter(_first_limits)
+    m.limit_weight = variable(
+        lambda data: Domain(_past_the_first_step(data, data[_is_in_piece].any(axis=2)), upper=1.0)
     )
-    chosen = statement.add_variables(
-        "limit_piece", {(*key, k): (0, 1) for key, each in curves.items() for k in range(len(each.pieces))}
+    m.limit_piece = variable(lambda data: Domain(data[_has_piece], upper=1.0))
+
+    @m.Constraint(m.has_limit)
+    def power_curve_limit(m: Model, n: Index, c: Index) -> Expression:
+        power = m.power[n, m.storage_unit[m.limit_storage[n, c]]]
+        return m.limit_direction[n, c] * power <= allowed_power(m, n, c)
+
+    @m.Constraint(m.has_mixed_limit)
+    def power_curve_energy(m: Model, n: Index, c: Index) -> Expression:
+        phase = m.phase[n]
+        mix = sum_over(
+            m.limit_corners[phase, c], lambda k: m.limit_energy[phase, c, k] * m.limit_weight[n, c, k]
+        )
+        return mix == m.energy[m.parent[n], m.limit_storage[n, c]]
+
+    @m.Constraint(m.has_mixed_limit)
+    def power_curve_one_piece(m: Model, n: Index, c: Index) -> Expression:
+        return sum_over(m.limit_pieces[m.phase[n], c], lambda piece: m.limit_piece[n, c, piece]) == 1
+
+    @m.Constraint(m.has_limit_piece)
+    def power_curve_within_piece(m: Model, n: Index, c: Index, piece: Index) -> Expression:
+        corners = m.limit_piece_corners[m.phase[n], c, piece]
+        return sum_over(corners, lambda k: m.limit_weight[n, c, k]) == m.limit_piece[n, c, piece]
+
+
+def _curves(data: Instance) -> list[list[LimitCurve]]:
+    return [[LimitCurve.of(plant, limit) for limit in plant.power_limits] for plant in data.plants]
+
+
+def _of_curves(data: Instance, field: str, dimensions: int) -> Array:
+    """Phases by limits, and then as the field is."""
+    return padded([padded([getattr(curve, field) for curve in own], dimensions) for own in data[_curves]])
+
+
+def _is_in_piece(data: Instance) -> Mask:
+    return _of_curves(data, "is_in_piece", 2) > 0
+
+
+def _has_piece(data: Instance) -> Mask:
+    return _past_the_first_step(data, data[_is_in_piece].any(axis=3))
+
+
+def _past_the_first_step(data: Instance, by_phase: Mask) -> Mask:
+    return by_phase[data.phase] & (data.stage > 1)[..., None]
+
+
+def _first_limits(data: Instance) -> Array:
+    energy = data.plant.initial_energy
+    limits = data.by_node(
+        lambda plant: [float(limit.at(energy[limit.storage])) for limit in plant.power_limits]
     )
-    whole, is_mixed, within_piece = {}, {}, {}
-    kept: dict[Key, Expression] = {}
-    for node in statement.steps:
-        for c, limit in enumerate(statement.plant_at[node].power_limits):
-            s, corners = limit.storage, curves.get((node, c))
-            allowed: Expression = float(limit.at(statement.plant.initial_energy[s]))
-            if corners is not None:
-                mix = [(weight[node, c, k, i], i) for k, i in mixes[node, c]]
-                allowed = sum(float(corners.powers[i]) * share for share, i in mix)
-                stored = sum(float(corners.energies[i]) * share for share, i in mix)
-                is_mixed[node, c] = stored == variables["energy"][statement.parent[node], s]
-                whole[node, c] = sum(chosen[node, c, k] for k in range(len(corners.pieces))) == 1
-                for k, piece in enumerate(corners.pieces):
-                    within_piece[node, c, k] = sum(weight[node, c, k, i] for i in piece) == chosen[node, c, k]
-            kept[node, c] = limit.direction * variables["power"][node, first + s] <= allowed
-            if limit.direction == DISCHARGING:
-                statement.discharge_limits[node, s].append(allowed)
-    statement.add_constraints("power_curve_one_piece", whole)
-    statement.add_constraints("power_curve_within_piece", within_piece)
-    statement.add_constraints("power_curve_energy", is_mixed)
-    statement.add_constraints("power_curve_limit", kept)
+    return limits * (data.stage == 1)

@@ -1,72 +1,128 @@
 """Renewables: one cap for all of a node's children, and the cost of delivering less."""
 
-from itertools import pairwise
+from typing import NamedTuple
 
-from solver_core.optimisation.model.statement import Square, Statement
+import numpy as np
+
+from solver_core.arrays import Array, Indices, Mask
+from solver_core.optimisation.model.instance import Domain, Instance, each
+from solver_core.optimisation.model.statement import (
+    Expression,
+    Index,
+    Model,
+    Square,
+    cost,
+    parameter,
+    square,
+    sum_over,
+    variable,
+    where,
+)
 
 # Below this step between two levels, solver tolerances could fill them out of order.
 NARROW = 1e-3
 
 
-def add_shared_cap(statement: Statement) -> None:
+class _Ladder(NamedTuple):
+    """Nodes by renewables. Siblings are sorted by their available power, and each level above 0 is a rung."""
+
+    below: Indices
+    """The sibling on the rung below, or the root, which delivers nothing."""
+    gap: Array
+    """To the rung below; zero for a node that is no rung."""
+    has_above: Mask
+    twin: Indices
+    """An earlier sibling with the same level, or 0."""
+
+
+def add_shared_cap(m: Model) -> None:
     """`power = min(cap, available)` in every child, without a big-M.
 
     With the children sorted by available power, the gaps between neighbours fill in order. `uncapped` is
     1 in a child that delivers all it has, and only then may the next one deliver more.
     """
-    power, first = statement.variables["power"], statement.plant.columns.renewables.start
-    available = statement.problem.available.tolist()
-    ladders, same = {}, {}
-    for node in statement.tree.branching_nodes:
-        for r in range(len(statement.site.renewables)):
-            levels: dict[float, int] = {}
-            for child in statement.tree.children[node]:
-                twin = levels.setdefault(available[child][r], child)
-                if twin != child and available[child][r] > 0:
-                    same[child, r] = power[child, first + r] == power[twin, first + r]
-            ladders[node, r] = sorted((level, child) for level, child in levels.items() if level > 0)
-    uncapped = statement.add_variables(
-        "uncapped", {(child, r): (0, 1) for (_, r), ladder in ladders.items() for _, child in ladder[:-1]}
-    )
-    filled, opened, ordered = {}, {}, {}
-    for (_, r), ladder in ladders.items():
-        rungs = [(0.0, 0.0), *((level, power[child, first + r]) for level, child in ladder)]
-        gaps = [(high - low, upper - lower) for (low, lower), (high, upper) in pairwise(rungs)]
-        for position, ((_, child), (gap, fill)) in enumerate(zip(ladder, gaps, strict=True)):
-            filled[child, r] = fill >= gap * uncapped.get((child, r), 0)
-            if position > 0:
-                below = uncapped[ladder[position - 1][1], r]
-                opened[child, r] = fill <= gap * below
-                if gap < NARROW and (child, r) in uncapped:
-                    ordered[child, r] = uncapped[child, r] <= below
-    statement.add_constraints("cap_same_level", same)
-    statement.add_constraints("cap_filled", filled)
-    statement.add_constraints("cap_opened", opened)
-    statement.add_constraints("cap_ordered", ordered)
+    m.rungs = where(lambda data: data[_ladder].gap > 0)
+    m.upper_rungs = where(lambda data: data[_ladder].below > 0)
+    m.narrow_rungs = where(_is_narrow)
+    m.shares_a_rung = where(lambda data: data[_ladder].twin > 0)
+    m.uncapped = variable(lambda data: Domain(data[_ladder].has_above, upper=1.0))
+    m.rung_below = parameter(lambda data: data[_ladder].below)
+    m.rung_gap = parameter(lambda data: data[_ladder].gap)
+    m.rung_twin = parameter(lambda data: data[_ladder].twin)
+
+    def fill(n: Index, r: Index) -> Expression:
+        return m.power[n, m.renewable_unit[r]] - m.power[m.rung_below[n, r], m.renewable_unit[r]]
+
+    @m.Constraint(m.shares_a_rung)
+    def cap_same_level(m: Model, n: Index, r: Index) -> Expression:
+        return m.power[n, m.renewable_unit[r]] == m.power[m.rung_twin[n, r], m.renewable_unit[r]]
+
+    @m.Constraint(m.rungs)
+    def cap_filled(m: Model, n: Index, r: Index) -> Expression:
+        return fill(n, r) >= m.rung_gap[n, r] * m.uncapped[n, r]
+
+    @m.Constraint(m.upper_rungs)
+    def cap_opened(m: Model, n: Index, r: Index) -> Expression:
+        return fill(n, r) <= m.rung_gap[n, r] * m.uncapped[m.rung_below[n, r], r]
+
+    @m.Constraint(m.narrow_rungs)
+    def cap_ordered(m: Model, n: Index, r: Index) -> Expression:
+        return m.uncapped[n, r] <= m.uncapped[m.rung_below[n, r], r]
 
 
-def add_renewable_costs(statement: Statement) -> None:
+def _ladder(data: Instance) -> _Ladder:
+    available, parent = data.problem.available, data.parent[:-1]
+    has_siblings = np.bincount(parent)[parent] > 1
+    node, unit = np.nonzero(has_siblings[:, None] & (available > 0))
+    level, ladder = available[node, unit], parent[node] * available.shape[1] + unit
+    order = np.lexsort((level, ladder))
+    node, unit, level, ladder = node[order], unit[order], level[order], ladder[order]
+    below, twin = np.zeros((2, *available.shape), dtype=np.intp)
+    gap, has_above = np.zeros(available.shape), np.zeros(available.shape, dtype=bool)
+
+    is_rung = np.ones(len(node), dtype=bool)
+    is_rung[1:] = (ladder[1:] != ladder[:-1]) | (level[1:] != level[:-1])
+    twin[node, unit] = node[is_rung][is_rung.cumsum() - 1] * ~is_rung
+    node, unit, level, ladder = node[is_rung], unit[is_rung], level[is_rung], ladder[is_rung]
+    has_above[node[:-1], unit[:-1]] = is_followed = ladder[1:] == ladder[:-1]
+    below[node[1:], unit[1:]] = node[:-1] * is_followed
+    gap[node, unit] = level - available[below[node, unit], unit]
+    return _Ladder(below, gap, has_above, twin)
+
+
+def _is_narrow(data: Instance) -> Mask:
+    ladder = data[_ladder]
+    return (ladder.below > 0) & ladder.has_above & (ladder.gap < NARROW)
+
+
+def add_renewable_costs(m: Model) -> None:
     """The shortfall's square is its tangent at full delivery, plus an excess if the unit is curtailed."""
-    power, first = statement.variables["power"], statement.plant.columns.renewables.start
-    renewables, available = list(enumerate(statement.site.renewables)), statement.problem.available.tolist()
-    excess = statement.add_variables(
-        "shortfall_excess",
-        {
-            (node, r): (0, None)
-            for node in statement.steps
-            for r, unit in renewables
-            if unit.shortfall_cost and available[node][r] > 0
-        },
-    )
-    for r, unit in renewables:
-        for node in statement.steps:
-            offered, delivered = available[node][r], power[node, first + r]
-            unavoidable = unit.p_max - offered
-            per_curtailed = unit.curtailment_cost + 2 * unit.shortfall_cost * unavoidable
-            statement.add_cost(
-                node, statement.hours[node] * (unit.shortfall_cost * unavoidable**2 + per_curtailed * offered)
+    m.has_shortfall_cost = where(_has_shortfall_cost)
+    m.shortfall_excess = variable(lambda data: Domain(data[_has_shortfall_cost]))
+    m.available = parameter(lambda data: data.problem.available)
+    m.shortfall_cost = parameter(lambda data: each(data.site.renewables, "shortfall_cost"))
+    m.curtailment_cost = parameter(lambda data: each(data.site.renewables, "curtailment_cost"))
+
+    @square(m, m.has_shortfall_cost)
+    def shortfall_square(n: Index, r: Index) -> Square:
+        weight = m.discount[n] * m.hours[n] * m.shortfall_cost[r]
+        return Square(
+            m.shortfall_excess[n, r], m.power[n, m.renewable_unit[r]], None, m.available[n, r], weight
+        )
+
+    @cost(m)
+    def shortfall(n: Index) -> Expression:
+        def of_renewable(r: Index) -> Expression:
+            lacking = m.site_p_max[m.renewable_unit[r]] - m.available[n, r]
+            curtailed = m.available[n, r] - m.power[n, m.renewable_unit[r]]
+            per_curtailed = m.curtailment_cost[r] + 2 * m.shortfall_cost[r] * lacking
+            return (
+                m.shortfall_cost[r] * (lacking * lacking + m.shortfall_excess[n, r])
+                + per_curtailed * curtailed
             )
-            statement.add_cost(node, -statement.hours[node] * per_curtailed, delivered)
-            if (node, r) in excess:
-                square = Square(excess[node, r], delivered, None, anchor=offered)
-                statement.add_square(node, statement.hours[node] * unit.shortfall_cost, square)
+
+        return m.hours[n] * sum_over(m.renewables, of_renewable)
+
+
+def _has_shortfall_cost(data: Instance) -> Mask:
+    return data.is_step & (each(data.site.renewables, "shortfall_cost") > 0) & (data.problem.available > 0)

@@ -1,86 +1,134 @@
 """The spinning reserve: for the swings within a step, and for the loss of a generator."""
 
-from solver_core.optimisation.model.statement import Expression, Key, Statement, Variables
-from solver_core.site.plant import Plant
+from collections.abc import Callable
+
+import numpy as np
+from pyomo.core import Constraint
+
+from solver_core.arrays import Array, Mask
+from solver_core.optimisation.model.instance import Domain, Instance, Members
+from solver_core.optimisation.model.power_curves import allowed_power, of_limits
+from solver_core.optimisation.model.shared import forms_island, is_in_island, step_islands
+from solver_core.optimisation.model.statement import (
+    Expression,
+    Index,
+    Model,
+    members_by_index,
+    parameter,
+    sum_over,
+    variable,
+    where,
+)
+from solver_core.site.power_limits import DISCHARGING
 from solver_core.site.reserve import bridging_hours
 
 
-def add_reserve(statement: Statement) -> None:
+def add_reserve(m: Model) -> None:
     """Headroom covers the swings within a step. A storage counts for what it can sustain for one more."""
-    variables, reserve, columns = statement.variables, statement.site.reserve, statement.plant.columns
-    if reserve is None:
-        return
-    headroom = _storage_ability(statement, "headroom", statement.site.step_hours, on_top_of_power=True)
-    keys = [(node, island) for _, island, nodes in statement.islands() for node in nodes]
-    lacking = statement.add_variables("reserve_lacking", dict.fromkeys(keys * statement.elastic, (0, None)))
-    rows = {}
-    for plant, island, nodes in statement.islands():
-        generators, storages = _formers(plant, island)
-        shares = {
-            u: reserve.share_of(statement.site.renewables[u - columns.renewables.start])
-            for u in plant.units_in(island, columns.renewables)
-        }
-        loads = [u - columns.loads.start for u in plant.units_in(island, columns.loads)]
-        for node in nodes:
-            held = sum(_spare(statement, node, g) for g in generators)
-            held += sum(headroom[node, u] for u in storages) + lacking.get((node, island), 0)
-            served = sum(
-                float(statement.problem.load[node, d]) - variables["shed"].get((node, d), 0) for d in loads
-            )
-            swings = sum(share * variables["power"][node, u] for u, share in shares.items())
-            rows[node, island] = held >= reserve.load_share * served + swings
-    statement.add_constraints("reserve", rows)
+    m.needs_reserve = where(_needs_reserve)
+    m.reserve_lacking = variable(lambda data: Domain(data[_needs_reserve] & data.elastic))
+    m.reserve_share = parameter(_reserve_shares)
+    m.energy_floor = parameter(lambda data: data.plant.energy_floor)
+    _add_storage_ability(m, "headroom", _step_hours, on_top_of_power=True)
+
+    @m.Constraint(m.needs_reserve)
+    def reserve(m: Model, n: Index, i: Index) -> Expression:
+        held = sum_over(m.forming_generators[m.phase[n], i], lambda g: _spare(m, n, g))
+        held += sum_over(m.forming_storages[m.phase[n], i], lambda s: m.headroom[n, s])
+        swings = sum_over(
+            m.units_in[m.phase[n], i],
+            lambda u: m.reserve_share[u] * (m.power[n, u] - m.shed[n, m.load_of[u]]),
+        )
+        return held + m.reserve_lacking[n, i] >= swings
 
 
-def add_generator_loss(statement: Statement) -> None:
+def _needs_reserve(data: Instance) -> Mask:
+    return data[step_islands] & (data.site.reserve is not None)
+
+
+def _reserve_shares(data: Instance) -> Array:
+    reserve, shares = data.site.reserve, np.zeros(len(data.site.units))
+    assert reserve is not None
+    shares[data.columns.renewables] = [reserve.share_of(unit) for unit in data.site.renewables]
+    shares[data.columns.loads] = reserve.load_share
+    return shares
+
+
+def _step_hours(data: Instance) -> float | None:
+    return None if data.site.reserve is None else data.site.step_hours
+
+
+def add_generator_loss(m: Model) -> None:
     """Whichever generator trips, the other grid-forming units take over its power."""
-    reserve, power = statement.site.reserve, statement.variables["power"]
-    if reserve is None or not reserve.largest_generator:
-        return
-    bridging = _storage_ability(statement, "bridging", bridging_hours(statement.plant), on_top_of_power=False)
-    rows = {}
-    for plant, island, nodes in statement.islands():
-        generators, storages = _formers(plant, island)
-        # One that is off cannot trip. The storages are never overdrawn by more than their rating.
-        if_off = float(plant.p_max[plant.columns.storages].sum())
-        for node in nodes:
-            cover = sum(bridging[node, u] - power[node, u] for u in storages)
-            cover += statement.variables["reserve_lacking"].get((node, island), 0)
-            for g in plant.units_in(island, plant.columns.generators):
-                others = sum(_spare(statement, node, other) for other in generators if other != g)
-                rows[node, g] = power[node, g] <= cover + others + if_off * (1 - statement.on_before(node, g))
-    statement.add_constraints("generator_loss", rows)
+    m.may_trip = where(
+        lambda data: data.is_step & np.full(len(data.site.generators), data[_bridging_hours] is not None)
+    )
+    m.other_formers = members_by_index(_other_formers)
+    # One that is off cannot trip. The storages are never overdrawn by more than their rating.
+    m.storage_rating = parameter(lambda data: data.problem.p_max[:, data.columns.storages].sum(axis=1))
+    _add_storage_ability(m, "bridging", _bridging_hours, on_top_of_power=False)
+
+    @m.Constraint(m.may_trip)
+    def generator_loss(m: Model, n: Index, g: Index) -> Expression:
+        island = m.island_of[n, g]
+        cover = sum_over(m.other_formers[m.phase[n], g], lambda other: _spare(m, n, other))
+        cover += sum_over(
+            m.forming_storages[m.phase[n], island], lambda s: m.bridging[n, s] - m.power[n, m.storage_unit[s]]
+        )
+        if_off = m.storage_rating[n] * (1 - m.on[m.parent[n], g])
+        return m.power[n, g] <= cover + if_off + m.reserve_lacking[n, island]
 
 
-def _formers(plant: Plant, island: int) -> list[list[int]]:
-    """An island's grid-forming generators, then its grid-forming storages."""
-    kinds = plant.columns.generators, plant.columns.storages
-    return [[u for u in plant.units_in(island, kind) if plant.droop_share[u]] for kind in kinds]
+def _bridging_hours(data: Instance) -> float | None:
+    reserve = data.site.reserve
+    return bridging_hours(data.plant) if reserve is not None and reserve.largest_generator else None
 
 
-def _spare(statement: Statement, node: int, g: int) -> Expression:
-    rating = float(statement.plant_at[node].p_max[g])
-    return rating * statement.on_before(node, g) - statement.variables["power"][node, g]
+def _other_formers(data: Instance) -> Members:
+    """Phases by generators: the other grid-forming generators of its island."""
+    generators = data.columns.generators
+    formers = data[is_in_island][..., generators].transpose(0, 2, 1) @ data[forms_island][..., generators]
+    return Members.where(formers & ~np.eye(formers.shape[1], dtype=bool))
 
 
-def _storage_ability(statement: Statement, name: str, hours: float, on_top_of_power: bool) -> Variables:
-    """Variables for a power that each grid-forming storage could give for this long after the step."""
-    variables, first = statement.variables, statement.plant.columns.storages.start
-    formers = [
-        (node, s, unit)
-        for node in statement.steps
-        for s, unit in enumerate(statement.plant_at[node].site.storages)
-        if unit.droop_share
-    ]
-    ability = statement.add_variables(name, {(node, first + s): (0, None) for node, s, _ in formers})
-    by_power: dict[Key, Expression] = {}
-    by_energy: dict[Key, Expression] = {}
-    for node, s, unit in formers:
-        total = ability[node, first + s] + (variables["power"][node, first + s] if on_top_of_power else 0)
-        for k, limit in enumerate([unit.p_max, *statement.discharge_limits[node, s]]):
-            by_power[node, s, k] = total <= limit
-        drawn = hours / unit.discharge_efficiency * ability[node, first + s]
-        by_energy[node, s] = drawn <= variables["energy"][node, s] - float(statement.plant.energy_floor[s])
-    statement.add_constraints(f"storage_{name}_power", by_power)
-    statement.add_constraints(f"storage_{name}_energy", by_energy)
-    return ability
+def _spare(m: Model, n: Index, g: Index) -> Expression:
+    return m.p_max[n, g] * m.on[m.parent[n], g] - m.power[n, g]
+
+
+def _add_storage_ability(
+    m: Model, name: str, hours: Callable[[Instance], float | None], on_top_of_power: bool
+) -> None:
+    """Variables for a power that each grid-forming storage could give for this long after the step.
+
+    There are none if `hours` gives None.
+    """
+
+    def is_asked(data: Instance) -> Mask:
+        forms = data[forms_island][..., data.columns.storages].any(axis=1)[data.phase]
+        return data.is_step & forms & (data[hours] is not None)
+
+    def is_curbed(data: Instance) -> Mask:
+        if data[hours] is None:
+            return np.zeros((0, 0), dtype=bool)
+        of_storage = np.take_along_axis(data[is_asked], of_limits(data, "storage"), axis=1)
+        return of_storage & (of_limits(data, "direction") == DISCHARGING)
+
+    def total(n: Index, s: Index) -> Expression:
+        return ability[n, s] + m.power[n, m.storage_unit[s]] if on_top_of_power else ability[n, s]
+
+    def by_rating(m: Model, n: Index, s: Index) -> Expression:
+        return total(n, s) <= m.p_max[n, m.storage_unit[s]]
+
+    def by_curve(m: Model, n: Index, c: Index) -> Expression:
+        return total(n, m.limit_storage[n, c]) <= allowed_power(m, n, c)
+
+    def by_energy(m: Model, n: Index, s: Index) -> Expression:
+        return lasts[s] / m.discharge_efficiency[s] * ability[n, s] <= m.energy[n, s] - m.energy_floor[s]
+
+    ability = variable(lambda data: Domain(data[is_asked]))
+    lasts = parameter(lambda data: np.full(len(data.site.storages), data[hours]))
+    asked, curbed = where(is_asked), where(is_curbed)
+    for suffix, component in (("", ability), ("_hours", lasts), ("_is_asked", asked), ("_is_curbed", curbed)):
+        m.add_component(name + suffix, component)
+    for cells, rule in ((asked, by_rating), (curbed, by_curve), (asked, by_energy)):
+        m.add_component(f"storage_{name}_{rule.__name__}", Constraint(cells, rule=rule))

@@ -1,55 +1,101 @@
 """The nested average value-at-risk, as linear constraints."""
 
-from pyomo.core import quicksum
+import numpy as np
 
-from solver_core.optimisation.model.statement import Expression, Key, Statement
-from solver_core.tree.scenario_tree import ScenarioTree
+from solver_core.arrays import Array, Indices, Mask
+from solver_core.optimisation.model.instance import Domain, Instance, Members
+from solver_core.optimisation.model.statement import (
+    Expression,
+    Index,
+    Model,
+    members,
+    members_by_index,
+    parameter,
+    sum_over,
+    variable,
+    where,
+)
 
 
-def chains_of(tree: ScenarioTree) -> dict[int, list[int]]:
-    """The tree cut into runs of only children, each under its first node."""
-    chains = {}
-    for first in [0, *(child for node in tree.branching_nodes for child in tree.children[node])]:
-        chain = chains[first] = [first]
-        while len(tree.children[chain[-1]]) == 1:
-            chain.append(tree.children[chain[-1]][0])
-    return chains
-
-
-def add_nested_risk(statement: Statement) -> None:
+def add_nested_risk(m: Model) -> None:
     """`risk = min threshold + Σ probability·excess`, with `alpha·excess ≥ outcome − threshold`.
 
-    Along a chain the risk is a plain sum, so only the children of branching nodes need these.
+    A chain is a run of only children, known by its first node. Along it the risk is a plain sum, so only
+    the children of branching nodes need these. At `alpha` 1 all of it is a plain sum.
     """
-    tree, alpha, chains = statement.tree, statement.problem.control.alpha, chains_of(statement.tree)
-    likelihood = tree.conditional_probability.tolist()
-    cost = statement.add_variables("chain_cost", {(first, 0): (None, None) for first in chains})
-    statement.add_constraints(
-        "chain_cost_sum",
-        {
-            (first, 0): quicksum(term for node in chain for term in statement.cost_terms[node])
-            == cost[first, 0]
-            for first, chain in chains.items()
-        },
+    m.begins_chain = where(_begins_chain, dimensions=1)
+    m.is_outcome = where(_is_outcome, dimensions=1)
+    m.root = where(lambda _: np.ones(1, dtype=bool), dimensions=1)
+    m.chain = members_by_index(
+        lambda data: Members.grouped(np.arange(1, data.nodes), data[_chain_of][1:], data.nodes)
     )
-    averse = tree.branching_nodes if alpha < 1 else []
-    threshold = statement.add_variables("threshold", {(node, 0): (None, None) for node in averse})
+    m.branches = members_by_index(_branches)
+    m.later_chains = members(lambda data: np.flatnonzero(data[_begins_chain] & ~data[_is_outcome])[1:])
+    m.chain_before = parameter(_chain_before)
+    m.probability = parameter(_probability)
+    m.tail_weight = parameter(
+        lambda data: data.tree.conditional_probability / (data.problem.control.alpha or 1.0)
+    )
+    m.chain_cost = variable(lambda data: Domain(data[_begins_chain], lower=-np.inf))
+    m.threshold = variable(lambda data: Domain(data[_branches].count > 0, lower=-np.inf))
     # An outcome at least as likely as alpha can never lie above the threshold.
-    beyond = statement.add_variables(
-        "beyond_threshold",
-        {(c, 0): (0, None) for node in averse for c in tree.children[node] if likelihood[c] < alpha},
+    m.beyond_threshold = variable(
+        lambda data: Domain(
+            data[_is_outcome] & (data.tree.conditional_probability < data.problem.control.alpha)
+        )
     )
-    outcome: dict[int, Expression] = {}
-    rows: dict[Key, Expression] = {}
-    for first in sorted(chains, reverse=True):
-        last = chains[first][-1]
-        children = tree.children[last]
-        if (last, 0) not in threshold:
-            outcome[first] = cost[first, 0] + sum(likelihood[c] * outcome[c] for c in children)
-            continue
-        tail = sum(likelihood[c] / alpha * beyond[c, 0] for c in children if (c, 0) in beyond)
-        outcome[first] = cost[first, 0] + threshold[last, 0] + tail
-        rows |= {(c, 0): outcome[c] <= threshold[last, 0] + beyond.get((c, 0), 0) for c in children}
-    statement.add_constraints("risk_outcome", rows)
-    risk = statement.add_variables("risk", {(0, 0): (None, None)})
-    statement.add_constraints("risk_sum", {(0, 0): risk[0, 0] == outcome[0]})
+    m.risk = variable(lambda _: Domain(np.ones(1, dtype=bool), lower=-np.inf))
+
+    def outcome(first: Index) -> Expression:
+        tail = sum_over(m.branches[first], lambda c: m.tail_weight[c] * m.beyond_threshold[c])
+        return m.chain_cost[first] + m.threshold[first] + tail
+
+    @m.Constraint(m.begins_chain)
+    def chain_cost_sum(m: Model, first: Index) -> Expression:
+        return m.chain_cost[first] == sum_over(
+            m.chain[first], lambda n: m.discount[n] * sum(part(n) for part in m.costs)
+        )
+
+    @m.Constraint(m.is_outcome)
+    def risk_outcome(m: Model, first: Index) -> Expression:
+        return outcome(first) <= m.threshold[m.chain_before[first]] + m.beyond_threshold[first]
+
+    @m.Constraint(m.root)
+    def risk_sum(m: Model, root: Index) -> Expression:
+        return m.risk[root] == outcome(root) + sum_over(
+            m.later_chains, lambda c: m.probability[c] * m.chain_cost[c]
+        )
+
+
+def _begins_chain(data: Instance) -> Mask:
+    parent = data.parent[:-1]
+    return (np.bincount(parent)[parent] > 1) | (parent == data.nodes)
+
+
+def _is_outcome(data: Instance) -> Mask:
+    return data[_begins_chain] & data.is_step[:, 0] & (data.problem.control.alpha < 1)
+
+
+def _chain_of(data: Instance) -> Indices:
+    first = np.where(data[_begins_chain], np.arange(data.nodes), data.tree.parent)
+    while not data[_begins_chain][first].all():
+        first = first[first]
+    return first
+
+
+def _chain_before(data: Instance) -> Indices:
+    return data[_chain_of][data.tree.parent]
+
+
+def _branches(data: Instance) -> Members:
+    """For each chain, the outcomes that follow its last node."""
+    outcomes = np.flatnonzero(data[_is_outcome])
+    return Members.grouped(outcomes, data[_chain_before][outcomes], data.nodes)
+
+
+def _probability(data: Instance) -> Array:
+    """From the conditional ones, which add up to 1 even where a caller's tree was rounded."""
+    probability = data.tree.conditional_probability.copy()
+    for nodes in data.tree.stages[1:]:
+        probability[nodes] *= probability[data.tree.parent[nodes]]
+    return probability

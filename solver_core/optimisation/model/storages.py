@@ -1,199 +1,157 @@
-"""Storages: energy, losses, the band and what is left at the horizon."""
+"""Storages: their energy, and their losses."""
 
-from solver_core.optimisation.model.statement import Bounds, Expression, Statement
-from solver_core.site.units import Storage
+import numpy as np
 
-
-def _power(statement: Statement, node: int, s: int) -> Expression:
-    return statement.variables["power"][node, statement.plant.columns.storages.start + s]
-
-
-def _reachable(statement: Statement, node: int, s: int) -> tuple[float, float]:
-    """The least and most energy that a storage could have by a node's stage."""
-    unit, hours = statement.site.storages[s], statement.site.step_hours * statement.stage[node]
-    initial = float(statement.plant.initial_energy[s])
-    drained = hours * (unit.p_max / unit.discharge_efficiency + unit.self_discharge_per_hour)
-    return initial - drained, initial - hours * unit.p_min * unit.charge_efficiency
-
-
-def _energy_bounds(statement: Statement, s: int, unit: Storage) -> Bounds:
-    if statement.elastic:
-        return float(statement.plant.energy_floor[s]), float(statement.plant.energy_ceiling[s])
-    return 0.0, unit.capacity
+from solver_core.arrays import Array, Mask
+from solver_core.optimisation.model.instance import Domain, Instance, each
+from solver_core.optimisation.model.statement import (
+    Expression,
+    Index,
+    Model,
+    cost,
+    parameter,
+    sum_over,
+    variable,
+    where,
+)
 
 
-def add_discharge(statement: Statement) -> None:
+def of_storages(data: Instance, field: str) -> Array:
+    return each(data.site.storages, field)
+
+
+def reachable(data: Instance) -> tuple[Array, Array]:
+    """Nodes by storages: the least and most energy that there could be by then."""
+    storages, hours = data.site.storages, data.site.step_hours * data.stage
+    drained = [unit.p_max / unit.discharge_efficiency + unit.self_discharge_per_hour for unit in storages]
+    filled = [-unit.p_min * unit.charge_efficiency for unit in storages]
+    return data.plant.initial_energy - hours * drained, data.plant.initial_energy + hours * filled
+
+
+def add_discharge(m: Model) -> None:
     """`discharge` is the positive part of the power. With losses, `charging` keeps it exactly that.
 
     Otherwise a full storage could burn energy by charging and discharging at once. Among several storages,
     `discharge` also lets the tie-break see one that charges another for nothing.
     """
-    storages = list(enumerate(statement.site.storages))
-    split = [(s, unit) for s, unit in storages if unit.is_lossy or unit.wear_cost or len(storages) > 1]
-    discharge = statement.add_variables(
-        "discharge", {(node, s): (0, unit.p_max) for node in statement.steps for s, unit in split}
-    )
-    charging = statement.add_variables(
-        "charging", {(node, s): (0, 1) for node in statement.steps for s, unit in split if unit.is_lossy}
-    )
-    positive_part, only_discharges, only_charges = {}, {}, {}
-    for s, unit in split:
-        for node in statement.steps:
-            charge = discharge[node, s] - _power(statement, node, s)
-            positive_part[node, s] = charge >= 0
-            statement.add_cost(node, statement.hours[node] * unit.wear_cost, discharge[node, s])
-            if unit.is_lossy:
-                only_discharges[node, s] = discharge[node, s] + unit.p_max * charging[node, s] <= unit.p_max
-                only_charges[node, s] = charge <= -unit.p_min * charging[node, s]
-    statement.add_constraints("storage_discharge", positive_part)
-    statement.add_constraints("storage_only_discharges", only_discharges)
-    statement.add_constraints("storage_only_charges", only_charges)
+    m.is_split, m.is_lossy = where(_is_split), where(_is_lossy)
+    m.discharge = variable(lambda data: Domain(data[_is_split], upper=of_storages(data, "p_max")))
+    m.charging = variable(lambda data: Domain(data[_is_lossy], upper=1.0))
+    m.wear_cost = parameter(lambda data: of_storages(data, "wear_cost"))
+
+    def charge(n: Index, s: Index) -> Expression:
+        return m.discharge[n, s] - m.power[n, m.storage_unit[s]]
+
+    @m.Constraint(m.is_split)
+    def storage_discharge(m: Model, n: Index, s: Index) -> Expression:
+        return charge(n, s) >= 0
+
+    @m.Constraint(m.is_lossy)
+    def storage_only_discharges(m: Model, n: Index, s: Index) -> Expression:
+        return m.discharge[n, s] <= m.site_p_max[m.storage_unit[s]] * (1 - m.charging[n, s])
+
+    @m.Constraint(m.is_lossy)
+    def storage_only_charges(m: Model, n: Index, s: Index) -> Expression:
+        return charge(n, s) <= -m.site_p_min[m.storage_unit[s]] * m.charging[n, s]
+
+    @cost(m)
+    def wear(n: Index) -> Expression:
+        return sum_over(m.storages, lambda s: m.hours[n] * m.wear_cost[s] * m.discharge[n, s])
 
 
-def add_deficit_cover(statement: Statement) -> None:
+def _is_lossy(data: Instance) -> Mask:
+    return data.is_step & (of_storages(data, "is_lossy") > 0)
+
+
+def _cycling_costs(data: Instance) -> Mask:
+    return data[_is_lossy] | (data.is_step & (of_storages(data, "wear_cost") > 0))
+
+
+def _is_split(data: Instance) -> Mask:
+    return data[_cycling_costs] | (data.is_step & (len(data.site.storages) > 1))
+
+
+def add_deficit_cover(m: Model) -> None:
     """What the renewables lack is discharged unless a generator runs.
 
     Whole commitments imply this. It makes a fraction of a generator pay the losses and wear of the
     cycling that it stands for.
     """
-    variables, storages, problem = statement.variables, statement.site.storages, statement.problem
-    if statement.elastic or not any(unit.is_lossy or unit.wear_cost for unit in storages):
-        return
-    deficit = (problem.load.sum(axis=1) - problem.available.sum(axis=1)).tolist()
-    rows = {}
-    for node in statement.steps:
-        if deficit[node] > 0 and not problem.relaxed[statement.parent[node]]:
-            generated = sum(
-                min(deficit[node], unit.p_max) * statement.on_before(node, g)
-                for g, unit in enumerate(statement.site.generators)
-            )
-            rows[node, 0] = (
-                sum(variables["discharge"][node, s] for s in range(len(storages))) + generated
-                >= deficit[node]
-            )
-    statement.add_constraints("deficit_cover", rows)
+    m.has_deficit = where(_has_deficit, dimensions=1)
+    m.deficit = parameter(_deficit)
+    m.cover = parameter(lambda data: np.minimum(data[_deficit][:, None], data.plant.p_max))
+
+    @m.Constraint(m.has_deficit)
+    def deficit_cover(m: Model, n: Index) -> Expression:
+        generated = sum_over(m.generators, lambda g: m.cover[n, g] * m.on[m.parent[n], g])
+        return sum_over(m.storages, lambda s: m.discharge[n, s]) + generated >= m.deficit[n]
 
 
-def add_running_dry(statement: Statement) -> None:
-    """In an emergency nothing may be left to cover self-discharge, which an empty storage is spared."""
-    leaks = {
-        (node, s): statement.hours[node] * unit.self_discharge_per_hour
-        for s, unit in enumerate(statement.site.storages)
-        for node in statement.steps
-        if statement.elastic and unit.self_discharge_per_hour and _reachable(statement, node, s)[0] < 0
-    }
-    spared = statement.add_variables("spared", {key: (0, leak) for key, leak in leaks.items()})
-    empty = statement.add_variables("empty", dict.fromkeys(leaks, (0, 1)))
-    statement.add_constraints(
-        "storage_spared", {key: spared[key] <= leaks[key] * empty[key] for key in leaks}
-    )
+def _deficit(data: Instance) -> Array:
+    return data.problem.load.sum(axis=1) - data.problem.available.sum(axis=1)
 
 
-def add_energy_balance(statement: Statement) -> None:
-    storages, variables = list(enumerate(statement.site.storages)), statement.variables
-    energy = statement.add_variables(
-        "energy",
-        {(n, s): _energy_bounds(statement, s, unit) for n in statement.steps for s, unit in storages},
-    )
-    rows = {}
-    for s, unit in storages:
-        initial = float(statement.plant.initial_energy[s])
-        for node in statement.steps:
-            hours = statement.hours[node]
-            lost = hours * unit.charge_efficiency * _power(statement, node, s) + energy[node, s]
-            if unit.is_lossy:
-                round_trip_loss = 1 / unit.discharge_efficiency - unit.charge_efficiency
-                lost += hours * round_trip_loss * variables["discharge"][node, s]
-            before = energy.get((statement.parent[node], s), initial)
-            leak = hours * unit.self_discharge_per_hour - variables["spared"].get((node, s), 0)
-            rows[node, s] = lost + leak == before
-    statement.add_constraints("storage_energy", rows)
-    ceiling = statement.plant.energy_ceiling.tolist()
-    statement.add_constraints(
-        "storage_empty",
-        {(n, s): energy[n, s] <= ceiling[s] * (1 - empty) for (n, s), empty in variables["empty"].items()},
-    )
+def _has_deficit(data: Instance) -> Mask:
+    is_whole = ~data.problem.relaxed[data.tree.parent]
+    return (data[_deficit] > 0) & is_whole & data[_cycling_costs].any(axis=1) & (not data.elastic)
 
 
-def add_metering_error(statement: Statement) -> None:
+def add_energy_balance(m: Model) -> None:
+    """In an emergency nothing may be left to cover self-discharge. An `empty` storage is `spared` it."""
+    m.storage_steps = where(lambda data: data[_energies].where)
+    m.may_run_dry = where(_may_run_dry)
+    m.energy = variable(_energies)
+    m.spared = variable(lambda data: Domain(data[_may_run_dry], upper=data[_leak]))
+    m.empty = variable(lambda data: Domain(data[_may_run_dry], upper=1.0))
+    m.leak = parameter(_leak)
+    m.energy_ceiling = parameter(lambda data: data.plant.energy_ceiling)
+    m.charge_efficiency = parameter(lambda data: of_storages(data, "charge_efficiency"))
+    m.discharge_efficiency = parameter(lambda data: of_storages(data, "discharge_efficiency"))
+
+    @m.Constraint(m.storage_steps)
+    def storage_energy(m: Model, n: Index, s: Index) -> Expression:
+        round_trip_loss = 1 / m.discharge_efficiency[s] - m.charge_efficiency[s]
+        drawn = m.charge_efficiency[s] * m.power[n, m.storage_unit[s]] + round_trip_loss * m.discharge[n, s]
+        return m.energy[n, s] == m.energy[m.parent[n], s] - m.hours[n] * drawn - m.leak[n, s] + m.spared[n, s]
+
+    @m.Constraint(m.may_run_dry)
+    def storage_spared(m: Model, n: Index, s: Index) -> Expression:
+        return m.spared[n, s] <= m.leak[n, s] * m.empty[n, s]
+
+    @m.Constraint(m.may_run_dry)
+    def storage_empty(m: Model, n: Index, s: Index) -> Expression:
+        return m.energy[n, s] <= m.energy_ceiling[s] * (1 - m.empty[n, s])
+
+
+def _energies(data: Instance) -> Domain:
+    plant = data.plant
+    least, most = (plant.energy_floor, plant.energy_ceiling) if data.elastic else (0.0, plant.capacity)
+    return Domain(data.is_step.repeat(len(plant.capacity), axis=1), least, most, plant.initial_energy)
+
+
+def _leak(data: Instance) -> Array:
+    return data.problem.hours[:, None] * of_storages(data, "self_discharge_per_hour")
+
+
+def _may_run_dry(data: Instance) -> Mask:
+    return (data[_leak] > 0) & (data[reachable][0] < 0) & data.elastic
+
+
+def add_metering_error(m: Model) -> None:
     """`out_of_range` is how far a charge that was measured outside 0…capacity still lies outside."""
-    plant, energy = statement.plant, statement.variables["energy"]
-    below, above = plant.initial_energy < 0, plant.initial_energy > plant.capacity
-    keys = [(node, s) for node, s in energy if statement.elastic and (below[s] or above[s])]
-    outside = statement.add_variables("out_of_range", dict.fromkeys(keys, (0, None)))
-    distance = {
-        (n, s): -energy[n, s] if below[s] else energy[n, s] - float(plant.capacity[s]) for n, s in keys
-    }
-    statement.add_constraints("storage_out_of_range", {key: outside[key] >= distance[key] for key in keys})
+    m.is_out_of_range = where(_is_out_of_range)
+    m.out_of_range = variable(lambda data: Domain(data[_is_out_of_range]))
+    m.range_end = parameter(_range_end)
+    m.range_side = parameter(lambda data: np.sign(data.plant.initial_energy - data[_range_end]))
+
+    @m.Constraint(m.is_out_of_range)
+    def storage_out_of_range(m: Model, n: Index, s: Index) -> Expression:
+        return m.out_of_range[n, s] >= m.range_side[s] * (m.energy[n, s] - m.range_end[s])
 
 
-def add_band(statement: Statement) -> None:
-    """Energy outside the band costs, wherever a storage can get there."""
-    energy, below, above = statement.variables["energy"], {}, {}
-    for s, unit in enumerate(statement.site.storages):
-        for node in statement.steps if unit.band_cost else ():
-            least, most = _reachable(statement, node, s)
-            if least < unit.band_min:
-                below[node, s] = unit.band_min
-            if most > unit.band_max:
-                above[node, s] = unit.band_max
-    outside = statement.add_variables("outside_band", dict.fromkeys([*below, *above], (0, None)))
-    statement.add_constraints("band_min", {key: energy[key] + outside[key] >= below[key] for key in below})
-    statement.add_constraints("band_max", {key: energy[key] - outside[key] <= above[key] for key in above})
-    for (node, s), distance in outside.items():
-        statement.add_cost(node, statement.hours[node] * statement.site.storages[s].band_cost, distance)
+def _range_end(data: Instance) -> Array:
+    return np.minimum(np.maximum(data.plant.initial_energy, 0.0), data.plant.capacity)
 
 
-def add_even_sharing(statement: Statement) -> None:
-    """`uneven` is the energy by which a storage's charge differs from its twin's. It only breaks ties."""
-    storages, energy = statement.site.storages, statement.variables["energy"]
-    twins = {
-        s: twin for s, unit in enumerate(storages) for twin in range(s) if _are_twins(unit, storages[twin])
-    }
-    uneven = statement.add_variables("uneven", {(n, s): (0, None) for n in statement.steps for s in twins})
-    rows = {}
-    for node, s in uneven:
-        lead = energy[node, s] - storages[s].capacity / storages[twins[s]].capacity * energy[node, twins[s]]
-        rows[node, s, 0], rows[node, s, 1] = uneven[node, s] >= lead, uneven[node, s] >= -lead
-    statement.add_constraints("storage_uneven", rows)
-
-
-def _are_twins(one: Storage, other: Storage) -> bool:
-    """Whether it makes no difference to the cost which of the two is used."""
-    alike = ("charge_efficiency", "discharge_efficiency", "wear_cost", "terminal_value")
-    return (
-        all(getattr(one, name) == getattr(other, name) for name in alike)
-        and min(one.p_max, other.p_max) > 0
-        and (one.bus == other.bus or one.capacity == other.capacity)
-    )
-
-
-def add_terminal_value(statement: Statement) -> None:
-    if statement.problem.cost_to_go is not None:
-        return
-    valued = [(s, unit) for s, unit in enumerate(statement.site.storages) if unit.terminal_value]
-    leaves = statement.tree.stages[-1].tolist()
-    missing = statement.add_variables(
-        "missing_energy", {(n, s): (0, None) for n in leaves for s, _ in valued}
-    )
-    rows = {}
-    for s, unit in valued:
-        for node in leaves:
-            rows[node, s] = missing[node, s] + statement.variables["energy"][node, s] >= unit.capacity
-            statement.add_cost(node, unit.terminal_value, missing[node, s])
-    statement.add_constraints("storage_terminal", rows)
-
-
-def add_charge_targets(statement: Statement) -> None:
-    targets = {
-        (node, t): target
-        for t, target in enumerate(statement.problem.charge_targets)
-        for node in statement.tree.stages[target.step + 1].tolist()
-    }
-    missing, rows = statement.add_variables("below_target", dict.fromkeys(targets, (0, None))), {}
-    for (node, t), target in targets.items():
-        rows[node, t] = (
-            missing[node, t] + statement.variables["energy"][node, target.storage] >= target.energy
-        )
-        statement.add_cost(node, target.price, missing[node, t])
-    statement.add_constraints("storage_target", rows)
+def _is_out_of_range(data: Instance) -> Mask:
+    return data.is_step & (data.plant.initial_energy != data[_range_end]) & data.elastic
