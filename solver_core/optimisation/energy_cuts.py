@@ -14,45 +14,50 @@ as in lot sizing. A generator's terms from any step on may be replaced by `need�
 is at least `need` if it runs at all. No whole plan is cut off, so bounds stay proven.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from solver_core.arrays import Array, Indices, Mask
-from solver_core.optimisation.highs import Program
+from solver_core.optimisation.highs import Program, Rows
 from solver_core.optimisation.model.matrices import ABSENT, Matrices
 
 LONGEST_RUN = 8
 MOST_DIVISORS = 4
 LEAST_DEPTH = 1e-3
 LEAST_NEED = 1e-3
+# Runs times generators that are looked at together. It bounds the memory on a large tree.
+BATCH = 5_000
 
 
 class _Cuts(NamedTuple):
-    """One cut for each run of steps. Tables are runs by steps, latest first, by generators."""
+    """Tables begin with divisors by runs. Further axes are the run's steps, latest first, and generators."""
 
-    runs: Indices
     need: Array
     worth: Array
     by_commitment: Mask
     """Where `worth·on` stands rather than the energy."""
     first_start: Indices
-    """Runs by generators: the step from which starts stand for the generator, or −1."""
-    depth: Array
+    """By generator: the step from which starts may stand for it, or −1."""
+    plain_depth: Array
+    depth_with_starts: Array
 
 
 class EnergyCuts:
+    """A run is its nodes, latest first, filled up with the root, which has no step and no variables."""
+
     def __init__(self, matrices: Matrices) -> None:
         problem, plant, tree = matrices.problem, matrices.problem.plant, matrices.problem.tree
         generators, storages = len(plant.site.generators), plant.site.storages
-        self._problem, self._hours, self._parent = problem, problem.hours, tree.parent
+        self._problem, self._hours, self._parent = problem, problem.hours, np.maximum(tree.parent, 0)
         self._on, self._start = (matrices.columns(name, generators)[tree.parent] for name in ("on", "start"))
         self._power = matrices.columns("power", len(plant.dispatched))[:, :generators]
         self._energy, self._outside = (matrices.columns(n, len(storages)) for n in ("energy", "outside_band"))
         self._shed = matrices.columns("shed", len(plant.site.loads))
-        self._ends = np.flatnonzero(~problem.relaxed[tree.parent] & (tree.stage > 0))
+        line = [np.flatnonzero(~problem.relaxed[tree.parent] & (tree.stage > 0))]
+        while len(line) < min(LONGEST_RUN, tree.horizon):
+            line.append(self._parent[line[-1]])
+        self._longest_runs = np.array(line).T
         # In a first step that is shorter, this is more than a generator can give, so the cuts still hold.
         self._step_energy = plant.site.step_hours * plant.p_max[:generators]
         self._floor = np.where(
@@ -64,87 +69,79 @@ class EnergyCuts:
 
     def add(self, program: Program, values: Array) -> bool:
         """For each node, add the deepest cut with starts and the deepest without. False if there is none."""
-        point = np.append(values, 0.0)  # so that ABSENT reads zero
+        point, added = np.append(values, 0.0), False  # so that ABSENT reads zero
         sheddable = np.append(program.upper, 0.0)[self._shed]
         net_load = (self._problem.load - sheddable).sum(axis=1) - self._problem.available.sum(axis=1)
-        deepest: dict[tuple[int, bool], tuple[float, _Cuts, int]] = {}
-        for runs in self._runs(point):
-            for cuts in self._cuts(runs, point, self._hours * net_load):
-                for index in np.flatnonzero(cuts.depth > LEAST_DEPTH).tolist():
-                    kind = int(cuts.runs[index, 0]), cuts.first_start[index].max() >= 0
-                    if kind not in deepest or cuts.depth[index] > deepest[kind][0]:
-                        deepest[kind] = cuts.depth[index], cuts, index
-        if not deepest:
-            return False
-        columns, entries, needs = zip(*(self._row(cuts, i) for _, cuts, i in deepest.values()), strict=True)
-        starts = np.cumsum([0, *map(len, columns)])
-        rows = csr_array(
-            (np.concatenate(entries), np.concatenate(columns), starts), (len(needs), len(values))
-        )
-        program.add_rows(rows, np.array(needs), np.full(len(needs), np.inf))
-        return True
+        ends = max(1, BATCH // (LONGEST_RUN * max(1, len(self._step_energy))))
+        for first in range(0, len(self._longest_runs), ends):
+            runs, before, deficit = self._runs(self._longest_runs[first : first + ends], point, net_load)
+            if len(runs):
+                rows, needs = self._deepest(runs, before, self._cuts(runs, before, deficit, point))
+                if len(needs):
+                    program.add_rows(rows, needs)
+                    added = True
+        return added
 
-    def _runs(self, point: Array) -> Iterator[Indices]:
-        """By length, the runs of whole-commitment steps in which some commitment is fractional."""
-        on = point[self._on]
+    def _runs(self, longest: Indices, point: Array, net_load: Array) -> tuple[Indices, Indices, Array]:
+        """Those with a deficit and a fractional commitment; the node before each; and its deficit."""
+        on, before = point[self._on], self._parent[longest]
         fractional = np.abs(on - on.round()).max(axis=1, initial=0.0) > LEAST_DEPTH
-        runs = self._ends[:, None]
-        for _ in range(LONGEST_RUN):
-            if (promising := fractional[runs].any(axis=1)).any():
-                yield runs[promising]
-            before = self._parent[runs[:, -1]]
-            runs = np.hstack([runs, before[:, None]])[before > 0]
-
-    def _cuts(self, runs: Indices, point: Array, net_energy: Array) -> Iterator[_Cuts]:
-        before = self._parent[runs[:, -1]]
         measured_stock = (self._problem.plant.initial_energy - self._floor) @ self._yield
-        deficit = net_energy[runs].sum(axis=1) - measured_stock * (before == 0)
-        runs, before, deficit = (table[deficit > LEAST_NEED] for table in (runs, before, deficit))
-        if not len(runs):
-            return
+        deficit = (self._hours * net_load)[longest].cumsum(axis=1) - measured_stock * (before == 0)
+        end, last = np.nonzero(
+            (fractional[longest].cumsum(axis=1) > 0) & (deficit > LEAST_NEED) & (longest > 0)
+        )
+        runs = longest[end, : last.max(initial=0) + 1]
+        return runs * (np.arange(runs.shape[1]) <= last[:, None]), before[end, last], deficit[end, last]
+
+    def _cuts(self, runs: Indices, before: Indices, deficit: Array, point: Array) -> _Cuts:
         held = (point[self._energy[before]] + point[self._outside[before]] - self._floor) @ self._yield
         stock = held * (before > 0) + point[self._outside[runs[:, 0]]] @ self._yield
-        hours = self._hours[runs][..., None]
-        on, generated = point[self._on[runs]], hours * point[self._power[runs]]
-        starts = point[self._start[runs]]
-        ever_on = np.where(self._start[runs] == ABSENT, np.inf, on + np.cumsum(starts, axis=1) - starts)
-        sizes = np.unique(self._step_energy[self._step_energy > 0])[::-1]
-        for divisor in (*sizes[:MOST_DIVISORS], 2 * max(deficit.max(), sizes[0])):
-            need, worth = _rounded(deficit, self._step_energy, divisor)
-            by_commitment = worth * on <= generated + 1e-12
-            terms = np.where(by_commitment, worth * on, generated)
-            norm = np.sqrt(np.where(by_commitment, worth**2, hours**2).sum(axis=(1, 2)) + (before > 0))
-            scale = (need > LEAST_NEED) / np.maximum(norm, LEAST_NEED)
-            lacking = need - stock - terms.sum(axis=(1, 2))
-            savings = np.cumsum(terms, axis=1) - np.maximum(need, LEAST_NEED)[:, None, None] * ever_on
-            saved = np.maximum(savings.max(axis=1), 0.0)
-            first_start = np.where(saved > 1e-9, savings.argmax(axis=1), -1)
-            yield _Cuts(runs, need, worth, by_commitment, np.full_like(first_start, -1), lacking * scale)
-            yield _Cuts(runs, need, worth, by_commitment, first_start, (lacking + saved.sum(axis=1)) * scale)
+        hours, start_columns = self._hours[runs][..., None], self._start[runs]
+        on, generated, starts = point[self._on[runs]], hours * point[self._power[runs]], point[start_columns]
+        ever_on = np.where(start_columns == ABSENT, np.inf, on + starts.cumsum(axis=1) - starts)
+        sizes = sorted(set(self._step_energy.tolist()) - {0.0}, reverse=True) or [1.0]
+        divisors = np.array([*sizes[:MOST_DIVISORS], 2 * max(deficit.max(), sizes[0])])
+        need, worth = _rounded(deficit, self._step_energy, divisors[:, None])
+        by_commitment = worth * on <= generated + 1e-12
+        terms = np.minimum(worth * on, generated).cumsum(axis=2)
+        entries = np.where(by_commitment, worth * (hours > 0), hours).reshape(*need.shape, -1)
+        norm = np.sqrt(np.einsum("drk,drk->dr", entries, entries) + (before > 0))
+        scale = (need > LEAST_NEED) / np.maximum(norm, LEAST_NEED)
+        lacking = need - stock - terms[:, :, -1].sum(axis=2)
+        savings = terms - np.maximum(need, LEAST_NEED)[..., None, None] * ever_on
+        best = savings.argmax(axis=2)
+        saved = np.maximum(np.take_along_axis(savings, best[:, :, None], axis=2)[:, :, 0], 0.0)
+        with_starts = (lacking + saved.sum(axis=2)) * scale * (saved > 1e-9).any(axis=2)
+        return _Cuts(
+            need, worth, by_commitment, np.where(saved > 1e-9, best, -1), lacking * scale, with_starts
+        )
 
-    def _row(self, cuts: _Cuts, index: int) -> tuple[Indices, Array, float]:
-        run, need, by_commitment = cuts.runs[index], float(cuts.need[index]), cuts.by_commitment[index]
-        later_by = cuts.first_start[index] - np.arange(len(run))[:, None]
-        plain = np.where(by_commitment | (later_by == 0), self._on[run], self._power[run])
-        columns = [np.where(later_by > 0, self._start[run], plain).ravel(), self._outside[run[0]]]
-        entries = [
-            np.where(
-                later_by >= 0, need, np.where(by_commitment, cuts.worth[index], self._hours[run, None])
-            ).ravel()
-        ]
-        entries.append(self._yield)
-        if before := self._parent[run[-1]]:
-            columns += [self._energy[before], self._outside[before]]
-            entries += [self._yield, self._yield]
-            need += float(self._floor @ self._yield)
-        column, entry = np.concatenate(columns), np.concatenate(entries)
-        present = (column != ABSENT) & (entry > 0)
-        return column[present], entry[present], need
+    def _deepest(self, runs: Indices, before: Indices, cuts: _Cuts) -> tuple[Rows, Array]:
+        """The rows of the deepest cuts, and what each must reach."""
+        depth = np.array([cuts.plain_depth, cuts.depth_with_starts])
+        has_starts, divisor, run = np.nonzero(depth > LEAST_DEPTH)
+        kind = 2 * runs[run, 0] + has_starts
+        order = np.lexsort((-depth[has_starts, divisor, run], kind))
+        chosen = order[np.unique(kind[order], return_index=True)[1]]
+        cut, nodes, before = (divisor[chosen], run[chosen]), runs[run[chosen]], before[run[chosen]]
+        need, by_commitment = cuts.need[cut], cuts.by_commitment[cut]
+        first_start = np.where(has_starts[chosen, None], cuts.first_start[cut], -1)
+        later_by = first_start[:, None] - np.arange(nodes.shape[1])[:, None]
+        plain = np.where(by_commitment | (later_by == 0), self._on[nodes], self._power[nodes])
+        generator_columns = np.where(later_by > 0, self._start[nodes], plain)
+        plain_entries = np.where(by_commitment, cuts.worth[cut], self._hours[nodes][..., None])
+        generator_entries = np.where(later_by >= 0, need[:, None, None], plain_entries)
+        flat = len(need), later_by.shape[1] * later_by.shape[2]
+        stock = [self._outside[nodes[:, 0]], self._energy[before], self._outside[before]]
+        columns = np.hstack([generator_columns.reshape(flat), *stock])
+        entries = np.hstack([generator_entries.reshape(flat), np.tile(self._yield, (len(need), len(stock)))])
+        return Rows.of(columns, entries), need + float(self._floor @ self._yield) * (before > 0)
 
 
-def _rounded(deficit: Array, step_energy: Array, divisor: float) -> tuple[Array, Array]:
+def _rounded(deficit: Array, step_energy: Array, divisors: Array) -> tuple[Array, Array]:
     """Mixed-integer rounding: what is needed, and what a step of each generator is worth towards it."""
-    whole_steps, remainder = np.divmod(deficit, divisor)
-    multiples, rest = np.divmod(step_energy, divisor)
-    worth = remainder[:, None] * multiples + np.minimum(rest, remainder[:, None])
-    return remainder * (whole_steps + 1), worth[:, None, :]
+    whole_steps, remainder = np.divmod(deficit, divisors)
+    multiples, rest = np.divmod(step_energy, divisors[..., None])
+    worth = remainder[..., None] * multiples + np.minimum(rest, remainder[..., None])
+    return remainder * (whole_steps + 1), worth[:, :, None]

@@ -6,21 +6,34 @@ from typing import NamedTuple
 
 import highspy
 import numpy as np
-from scipy.sparse import csr_array
 
-from solver_core.arrays import Array, Indices
+from solver_core.arrays import Array, Indices, Mask
 from solver_core.deadline import Deadline, OutOfTimeError
-from solver_core.optimisation.model.matrices import Matrices
+from solver_core.optimisation.model.first_basis import first_basis
+from solver_core.optimisation.model.matrices import ABSENT, Matrices
 from solver_core.optimisation.model.statement import InfeasibleError
 
 _Status = highspy.HighsModelStatus
 _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
+_AT_LOWER, _BASIC, _AT_UPPER, _FREE = range(4)
+_BASIS_STATUS = np.array(
+    [getattr(highspy.HighsBasisStatus, name) for name in ("kLower", "kBasic", "kUpper", "kZero")]
+)
 _OPTIONS = {"output_flag": False, "threads": 1}
 # Presolve would serve only the first of many solves, and costs more than it saves there.
-_LP_OPTIONS = {"primal_feasibility_tolerance": 1e-8, "presolve": "off"}
+# The solves are short, so Devex pricing beats steepest edge. HiGHS picks the primal or the dual simplex.
+_LP_OPTIONS = {
+    "primal_feasibility_tolerance": 1e-8,
+    "presolve": "off",
+    "simplex_strategy": 0,
+    "simplex_dual_edge_weight_strategy": 1,
+}
+# The model is in per-unit. Scaling it again at each solve pays only with a prohibitive price in it.
+LARGEST_UNSCALED_ENTRY = 1e5
 # The search brings its own starting plans; heuristics mostly cost time on top.
-_NEIGHBOURHOOD_HEURISTICS = ("mip_heuristic_run_rins", "mip_heuristic_run_rens")
 _MILP_OPTIONS = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_allow_restart": False,
@@ -31,6 +44,21 @@ _MILP_OPTIONS = {
 
 class SolverError(Exception):
     """HiGHS ended with neither an answer nor a proof that there is none."""
+
+
+class Rows(NamedTuple):
+    """Sparse rows, one after the other."""
+
+    starts: Indices
+    columns: Indices
+    entries: Array
+
+    @classmethod
+    def of(cls, columns: Indices, entries: Array) -> "Rows":
+        """From tables with a row each. Cells that are zero, or whose column is `ABSENT`, are left out."""
+        present = (columns != ABSENT) & (entries != 0)
+        lengths = present.sum(axis=1)
+        return cls(lengths.cumsum() - lengths, columns[present], entries[present])
 
 
 class Point(NamedTuple):
@@ -51,9 +79,23 @@ class Program:
     def __init__(self, matrices: Matrices) -> None:
         self.lower, self.upper = matrices.lower.copy(), matrices.upper.copy()
         self._every_column = np.arange(len(self.lower), dtype=np.int32)
-        self._highs = _solver(_LP_OPTIONS)
+        matrix = matrices.matrix
+        is_well_scaled = np.abs(matrix.data).max() <= LARGEST_UNSCALED_ENTRY
+        self._highs = _solver(_LP_OPTIONS | ({"simplex_scale_strategy": 0} if is_well_scaled else {}))
         self._highs.addVars(len(self.lower), self.lower, self.upper)
-        self.add_rows(matrices.matrix, matrices.row_lower, matrices.row_upper)
+        self.add_rows(
+            Rows(matrix.indptr[:-1], matrix.indices, matrix.data), matrices.row_lower, matrices.row_upper
+        )
+        self._start_from(matrices, *first_basis(matrices))
+
+    def _start_from(self, matrices: Matrices, is_basic: Mask, is_at_upper: Mask, row_is_basic: Mask) -> None:
+        basis, resting = highspy.HighsBasis(), np.where(np.isinf(matrices.lower), _FREE, _AT_LOWER)
+        basis.col_status = _BASIS_STATUS[
+            np.where(is_basic, _BASIC, np.where(is_at_upper, _AT_UPPER, resting))
+        ].tolist()
+        basis.row_status = _BASIS_STATUS[np.where(row_is_basic, _BASIC, _AT_LOWER)].tolist()
+        basis.alien, basis.valid = False, True
+        self._highs.setBasis(basis)
 
     def minimise(self, cost: Array) -> None:
         self._highs.changeColsCost(len(cost), self._every_column, cost)
@@ -67,9 +109,10 @@ class Program:
     def fix(self, columns: Indices, values: Array) -> None:
         self.set_bounds(columns, values, values)
 
-    def add_rows(self, rows: csr_array, lower: Array, upper: Array) -> None:
-        starts, columns = rows.indptr[:-1].astype(np.int32), rows.indices.astype(np.int32)
-        status = self._highs.addRows(len(lower), lower, upper, rows.nnz, starts, columns, rows.data)
+    def add_rows(self, rows: Rows, lower: Array, upper: Array | None = None) -> None:
+        starts, columns = rows.starts.astype(np.int32), rows.columns.astype(np.int32)
+        upper = np.full(len(lower), np.inf) if upper is None else upper
+        status = self._highs.addRows(len(lower), lower, upper, len(columns), starts, columns, rows.entries)
         if status == highspy.HighsStatus.kError:
             raise SolverError("HiGHS refused the model, whose coefficients lie too far apart")
 
@@ -98,7 +141,6 @@ class Program:
         gap: float,
         deadline: Deadline,
         max_nodes: int | None = None,
-        search_nearby: bool = False,
     ) -> MilpResult:
         """Solve a copy in which the columns `whole` are integers. Raises `InfeasibleError` on a proof."""
         deadline.check()
@@ -107,7 +149,7 @@ class Program:
             "time_limit": deadline.remaining,
             "mip_max_nodes": max_nodes or 2**31 - 1,
         }
-        milp = _solver(_MILP_OPTIONS | limits | dict.fromkeys(_NEIGHBOURHOOD_HEURISTICS, search_nearby))
+        milp = _solver(_MILP_OPTIONS | limits)
         milp.passModel(self._highs.getLp())
         milp.changeColsIntegrality(len(whole), whole.astype(np.int32), np.ones(len(whole), dtype=np.uint8))
         if start is not None:
@@ -148,4 +190,4 @@ def _solver(options: dict) -> highspy.Highs:
 
 
 def _point(highs: highspy.Highs) -> Point:
-    return Point(np.array(highs.getSolution().col_value), highs.getObjectiveValue())
+    return Point(np.array(highs.getSolution().col_value, dtype=float), highs.getObjectiveValue())

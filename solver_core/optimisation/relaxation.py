@@ -14,7 +14,7 @@ from solver_core.optimisation.workspace import Workspace
 TIE_WEIGHT = 1e-3
 MOST_REFINEMENTS = 30
 MOST_CUT_ROUNDS = 10
-LEAST_CUT_GAIN = 0.03  # of the gap
+LEAST_CUT_GAIN = 0.1  # of the gap
 SHARE_FOR_CUTS = 0.2
 
 
@@ -29,13 +29,15 @@ class Relaxation:
             objectives.expected_cost(workspace.matrices),
         )
         self.expected, self.blend = expected / TIE_WEIGHT, self.risk / TIE_WEIGHT + expected
-        self.precision = self._gap / 4
+        self.precision = self._gap / 2
         """Share of the risk by which the tangents may understate it."""
 
     def tightened(self) -> Point | None:
         """The blend's optimum, with energy cuts for as long as they raise it and the time is not needed."""
-        until, cuts = self.deadline.share(SHARE_FOR_CUTS), EnergyCuts(self.workspace.matrices)
-        point = self._refined(self.blend)
+        until, point = self.deadline.share(SHARE_FOR_CUTS), self._refined(self.blend)
+        if point is None or self.workspace.switches.has_whole_commitments(point.values):
+            return point
+        cuts = EnergyCuts(self.workspace.matrices)
         for _ in range(MOST_CUT_ROUNDS):
             if point is None or not until.remaining or not cuts.add(self._program, point.values):
                 break

@@ -16,9 +16,7 @@ from solver_core.optimisation.workspace import Workspace
 
 # Among many generators, turning a sliver off only moves it to the next one, until all good ones are off.
 BOLD_ROUND_UP_FROM, BOLD_PATIENCE = 0.15, 0.03
-# Brief branching gets many LPs if the bound is this near, else just enough to try the first commitments.
-NEAR_IN_GAPS = 8
-BRANCHING_SOLVES_IF_NEAR, BRANCHING_SOLVES_IF_FAR = 200, 12
+MOST_BRANCHING_SOLVES = 200
 MOST_MILP_ROUNDS = 12
 
 
@@ -46,8 +44,8 @@ class RiskSearch:
             standings.offer(relaxation.dived(relaxation.blend, BOLD_PATIENCE, relaxed, BOLD_ROUND_UP_FROM))
             self._on_progress()
             self.workspace.release()
-        if standings.is_closed:
-            self._dive_in_ignored_branches(standings.incumbent.values)
+        if standings.best is not None:
+            self._dive_in_ignored_branches(standings.best.values)
         else:
             standings.offer(relaxation.dived(relaxation.blend, self._gap, relaxed))
         self._finishing_s = time.monotonic() - started
@@ -100,13 +98,9 @@ class RiskSearch:
             self._adopt(values)
             self._minimise_risk_afresh()
 
-        self._on_progress()
         self._minimise_risk_afresh()
         branching = Branching(self.workspace, standings.incumbent.plan.risk.probability, self._deadline)
-        solves = (
-            BRANCHING_SOLVES_IF_NEAR if standings.gap <= NEAR_IN_GAPS * self._gap else BRANCHING_SOLVES_IF_FAR
-        )
-        standings.raise_bound(branching.proven_bound(target, solves, adopt))
+        standings.raise_bound(branching.proven_bound(target, MOST_BRANCHING_SOLVES, adopt))
 
     def _adopt(self, values: Array) -> None:
         """Take a point's whole switches, and work out the rest exactly."""

@@ -23,7 +23,7 @@ from solver_core.rules.whole_tree import plan_by_rule
 
 # A first plan takes roughly this long for each node and unit. Where that is a fair share of the budget,
 # a rule supplies one beforehand.
-SECONDS_A_PLAN_VALUE = 1e-3
+SECONDS_A_PLAN_VALUE = 5e-4
 # Whatever its budget, a solve may be cut short to make way for another.
 LONGEST_WITHOUT_A_PLAN_S = 1.0
 SHARE_TO_PROVE_FEASIBILITY = 0.4
@@ -71,7 +71,6 @@ class _Progress:
         """Whether it is proven that no plan keeps every limit."""
         self.least_harm_is_proven = False
         self.search: RiskSearch | None = None
-        self._first_bound = _unavoidable_risk(problem)
         self._reported: tuple[float, float, bool] | None = None
 
     @property
@@ -99,8 +98,8 @@ class _Progress:
         ]
         plan = min(plans, key=lambda plan: plan.objective, default=None)
         if self._needs_stopgap(plan) and self.stopgap:
-            return _finished(self.stopgap, self._first_bound, least_harm_is_proven=False)
-        bound = max(self._first_bound, search.standings.bound if search else 0.0)
+            return _finished(self.stopgap, _unavoidable_risk(self.problem), least_harm_is_proven=False)
+        bound = (search and search.standings.bound) or _unavoidable_risk(self.problem)
         return _finished(plan, bound, self.least_harm_is_proven) if plan else None
 
     def _needs_stopgap(self, plan: Plan | None) -> bool:

@@ -2,10 +2,14 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from solver_core.arrays import Array
 from solver_core.optimisation.relaxation import Relaxation
 from solver_core.optimisation.solution import relative_gap, target_gap
 from solver_core.plan.plan import Plan
+
+SAME_POINT = 1e-10
 
 
 class Incumbent(NamedTuple):
@@ -39,6 +43,8 @@ class Standings:
         """Keep this point if its plan passes the check and is the best so far. A `tidier` one wins ties."""
         if values is None:
             return False
+        if self.best is not None and np.abs(values - self.best.values).max() < SAME_POINT:
+            return True
         workspace = self._relaxation.workspace
         plan = workspace.plan_at(values)
         is_kept = (self.best is None or self._prefers(plan, self.best.plan, tidier)) and workspace.admits(

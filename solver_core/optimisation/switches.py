@@ -42,6 +42,10 @@ class Switches:
         self.eager = np.concatenate([self.commitments, matrices.family("uncapped").column])
         """Those that a MILP always keeps whole. The others rarely conflict, and join when they do."""
 
+    def has_whole_commitments(self, values: Array) -> bool:
+        on = values[self.commitments]
+        return not (np.abs(on - on.round()) > SETTLED).any()
+
     def conflicts(self, values: Array, round_up_from: float) -> list[Conflict]:
         return [*self._commitment_conflicts(values, round_up_from), *self.auxiliary_conflicts(values)]
 

@@ -33,7 +33,7 @@ class Workspace:
         self.switches = Switches(self.matrices)
         self.whole = self.switches.eager
         self.is_large = len(self.switches.commitments) > MANY_COMMITMENTS
-        """Branching alone would then hardly improve a plan, and a careful dive takes seconds."""
+        """Brief branching would then hardly raise the bound, and a careful dive takes seconds."""
 
     def release(self, columns: Indices | None = None) -> None:
         """Undo the fixing of these switches, or of all."""
@@ -54,7 +54,7 @@ class Workspace:
     ) -> MilpResult:
         """Solve with all switches free, and the eager ones and those that have conflicted whole."""
         self.release()
-        return self.program.solve_milp(self.whole, start, gap, deadline, max_nodes, self.is_large)
+        return self.program.solve_milp(self.whole, start, gap, deadline, max_nodes)
 
     def make_conflicts_whole(self, values: Array) -> bool:
         """Keep the auxiliary switches that conflict in `values` whole from now on. False if none is new."""

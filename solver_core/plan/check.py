@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from enum import Enum
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from solver_core.plan.problem import Problem
 from solver_core.site import physics
 from solver_core.site.plant import Plant
 from solver_core.site.reserve import reserve_lacking
+from solver_core.site.site import Site
 
 TOLERANCE = 1e-6  # relative to the problem's typical power
 
@@ -38,12 +40,22 @@ WAIVERS = frozenset({Limit.MINIMUM_TIME, Limit.METERED_ENERGY})
 """Limits that do not apply where keeping them would cost the lights."""
 
 Breaches = dict[Limit, Array]
+# A plan never changes, and is asked about several times. Its entry goes when it does.
+_CHECKED: WeakKeyDictionary[Plan, Breaches] = WeakKeyDictionary()
 
 
 def breaches(plan: Plan) -> Breaches:
     """Each limit that the plan breaks, with a table of the excess by node; empty if it keeps them all."""
+    if plan not in _CHECKED:
+        _CHECKED[plan] = _breaches(plan)
+    return dict(_CHECKED[plan])
+
+
+def _breaches(plan: Plan) -> Breaches:
     found = {}
     for limit, measure in _MEASURES.items():
+        if not _applies(plan.problem.plant.site, limit):
+            continue
         excess = measure(plan)
         # Written so that NaN counts as a breach.
         broken = ~(excess <= TOLERANCE * typical_size(plan.problem, limit))
@@ -51,6 +63,20 @@ def breaches(plan: Plan) -> Breaches:
         if broken.any():
             found[limit] = np.where(broken, excess, 0.0)
     return found
+
+
+def _applies(site: Site, limit: Limit) -> bool:
+    """False where a site has nothing that could break the limit."""
+    match limit:
+        case Limit.LINE:
+            return bool(site.lines)
+        case Limit.RAMP:
+            return any(generator.ramp_per_hour is not None for generator in site.generators)
+        case Limit.FLEXIBLE_LOAD:
+            return bool(site.flexible_loads)
+        case Limit.RESERVE:
+            return site.reserve is not None
+    return True
 
 
 def excess_over(plan: Plan, limit: Limit) -> Array:

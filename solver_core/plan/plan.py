@@ -131,7 +131,7 @@ class Plan:
 
     @cached_property
     def expected_cost(self) -> float:
-        return float(nested_risk(self.problem.tree, self.cost, alpha=1.0).to_go[0])
+        return float(self.problem.tree.exact_probability @ self.cost)
 
 
 def plan_giving(problem: Problem, power: Array, commitment: Array, shed: Array, surplus: Array) -> Plan:

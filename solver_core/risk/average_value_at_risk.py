@@ -10,19 +10,21 @@ from solver_core.errors import InputError
 def risk_adjusted_probability(costs: ArrayLike, probabilities: ArrayLike, alpha: float) -> Array:
     """The distribution `q ≤ probabilities / alpha` under which the expected cost is largest.
 
+    Tables give one for each row.
+
     >>> risk_adjusted_probability([5, 4, 6, 2], [0.1, 0.2, 0.3, 0.4], alpha=0.5).round(9).tolist()
     [0.2, 0.2, 0.6, 0.0]
     """
-    likelihood = np.asarray(probabilities, dtype=float)
-    worst_first = np.argsort(-np.asarray(costs, dtype=float), kind="stable")
-    weights = np.zeros_like(likelihood)
+    outcomes, likelihood = np.atleast_2d(costs), np.atleast_2d(probabilities)
+    worst_first = np.arange(len(outcomes))[:, None], (-outcomes).argsort(axis=1, kind="stable")
     if alpha == 0:
-        weights[worst_first[0]] = 1.0
+        reached = np.ones(outcomes.shape)
     else:
-        weights[worst_first] = (
-            np.diff(np.minimum(np.cumsum(likelihood[worst_first]), alpha), prepend=0) / alpha
-        )
-    return weights
+        reached = np.minimum(likelihood[worst_first].cumsum(axis=1), alpha) / alpha
+    reached[:, 1:] -= reached[:, :-1].copy()
+    weights = np.empty(outcomes.shape)
+    weights[worst_first] = reached
+    return weights.reshape(np.shape(costs))
 
 
 def average_value_at_risk(costs: ArrayLike, probabilities: ArrayLike, alpha: float) -> float:

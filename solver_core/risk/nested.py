@@ -18,16 +18,16 @@ class NestedRisk(NamedTuple):
 
 def nested_risk(tree: ScenarioTree, cost: Array, alpha: float) -> NestedRisk:
     """From the leaves back: a node's risk is the AVaR of its children's cost plus their own risk."""
-    to_go, weight = np.zeros(len(tree)), np.ones(len(tree))
-    for stage in range(tree.horizon, 0, -1):
-        nodes = tree.stages[stage]
-        if len(nodes) > len(tree.stages[stage - 1]):
-            for parent in tree.stages[stage - 1]:
-                children = tree.children[parent]
-                weight[children] = risk_adjusted_probability(
-                    cost[children] + to_go[children], tree.conditional_probability[children], alpha
-                )
-        np.add.at(to_go, tree.parent[nodes], weight[nodes] * (cost[nodes] + to_go[nodes]))
-    for nodes in tree.stages[1:]:
-        weight[nodes] *= weight[tree.parent[nodes]]
-    return NestedRisk(to_go, weight)
+    # The extra last node fills up the tables of children. It is impossible, and never the worst.
+    outcome, likelihood = np.append(cost, -np.inf), np.append(tree.conditional_probability, 0.0)
+    to_go, weight = np.zeros(len(tree)), np.ones(len(tree) + 1)
+    for parents, children in zip(tree.stages[-2::-1], tree.child_tables[::-1], strict=True):
+        outcomes = outcome[children]
+        if children.shape[1] == 1:
+            later = outcomes[:, 0]
+        else:
+            weight[children] = weights = risk_adjusted_probability(outcomes, likelihood[children], alpha)
+            later = (weights * np.where(children < len(tree), outcomes, 0.0)).sum(axis=1)
+        to_go[parents] = later
+        outcome[parents] += later
+    return NestedRisk(to_go, tree.product_from_root(weight[:-1]))

@@ -1,15 +1,27 @@
 """DC power flow."""
 
 from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from solver_core.arrays import Array, Indices
+from solver_core.arrays import Array, Indices, read_only
 from solver_core.site.units import Line
 
+REMEMBERED_GRIDS = 16
 
-def incidence(buses: Sequence[str], lines: Sequence[Line]) -> Array:
+
+class _Branch(NamedTuple):
+    """All of a line that the flows depend on."""
+
+    from_bus: str
+    to_bus: str
+    susceptance: float
+
+
+def incidence(buses: Sequence[str], lines: Sequence[Line | _Branch]) -> Array:
     """Lines by buses: +1 where a line starts, −1 where it ends."""
     matrix = np.zeros((len(lines), len(buses)))
     for row, line in enumerate(lines):
@@ -19,20 +31,33 @@ def incidence(buses: Sequence[str], lines: Sequence[Line]) -> Array:
 
 
 def island_of_each_bus(buses: Sequence[str], lines: Sequence[Line]) -> Indices:
-    """A number for each bus, shared by the buses that the lines connect."""
-    touches = np.abs(incidence(buses, lines))
-    return connected_components(touches.T @ touches, directed=False)[1].astype(np.intp)
+    """A number for each bus, shared by the buses that the lines connect. It cannot be written to."""
+    return _islands(tuple(buses), _branches(lines))
 
 
 def flow_factors(buses: Sequence[str], lines: Sequence[Line]) -> Array:
-    """Lines by buses: the flow that a unit of injection causes, if each island is in balance."""
+    """Lines by buses: the flow that a unit of injection causes, if each island is in balance. Read-only."""
+    return _flow_factors(tuple(buses), _branches(lines))
+
+
+def _branches(lines: Sequence[Line]) -> tuple[_Branch, ...]:
+    return tuple(_Branch(line.from_bus, line.to_bus, line.susceptance) for line in lines)
+
+
+@lru_cache(REMEMBERED_GRIDS)
+def _islands(buses: tuple[str, ...], lines: tuple[_Branch, ...]) -> Indices:
+    touches = np.abs(incidence(buses, lines))
+    return read_only(connected_components(touches.T @ touches, directed=False)[1].astype(np.intp))
+
+
+@lru_cache(REMEMBERED_GRIDS)
+def _flow_factors(buses: tuple[str, ...], lines: tuple[_Branch, ...]) -> Array:
     ends = incidence(buses, lines)
     factors = np.zeros_like(ends)
-    if not lines:
-        return factors
-    flow_per_angle = np.array([-line.susceptance for line in lines])[:, None] * ends
-    _, references = np.unique(island_of_each_bus(buses, lines), return_index=True)
-    others = np.setdiff1d(np.arange(len(buses)), references)
-    admittance = (ends.T @ flow_per_angle)[np.ix_(others, others)]
-    factors[:, others] = np.linalg.solve(admittance, flow_per_angle[:, others].T).T
-    return np.where(np.abs(factors) < 1e-12, 0.0, factors)
+    if lines:
+        flow_per_angle = np.array([-line.susceptance for line in lines])[:, None] * ends
+        _, references = np.unique(_islands(buses, lines), return_index=True)
+        others = np.setdiff1d(np.arange(len(buses)), references)
+        admittance = (ends.T @ flow_per_angle)[np.ix_(others, others)]
+        factors[:, others] = np.linalg.solve(admittance, flow_per_angle[:, others].T).T
+    return read_only(np.where(np.abs(factors) < 1e-12, 0.0, factors))

@@ -55,6 +55,16 @@ class ScenarioTree:
         return children
 
     @cached_property
+    def child_tables(self) -> list[Indices]:
+        """For each stage but the last, its nodes by their children. Short rows end in `len(self)`."""
+        tables = []
+        for nodes in self.stages[:-1]:
+            rows = [self.children[node] for node in nodes.tolist()]
+            width = max(map(len, rows))
+            tables.append(np.array([row + [len(self.parent)] * (width - len(row)) for row in rows]))
+        return tables
+
+    @cached_property
     def branching_nodes(self) -> list[int]:
         return [node for node, children in enumerate(self.children) if len(children) > 1]
 
@@ -69,6 +79,18 @@ class ScenarioTree:
         family = np.bincount(parents, self.probability[1:])[parents]
         alike = 1 / np.bincount(parents)[parents]
         return np.concatenate([[1.0], np.divide(self.probability[1:], family, out=alike, where=family > 0)])
+
+    @cached_property
+    def exact_probability(self) -> Array:
+        """From the conditional ones, so that each stage adds up to 1 even if a caller's tree was rounded."""
+        return self.product_from_root(self.conditional_probability)
+
+    def product_from_root(self, factors: Array) -> Array:
+        """For each node, the product of its own factor and those of its ancestors."""
+        product = factors.copy()
+        for nodes in self.stages[1:]:
+            product[nodes] *= product[self.parent[nodes]]
+        return product
 
     def mean_over_children(self, table: Array) -> Array:
         """For each node, the probability-weighted mean of its children's rows; zero at leaves."""

@@ -18,7 +18,7 @@ from solver_core.optimisation.model.statement import (
     variable,
     where,
 )
-from solver_core.site.run_hours import twins_by_run_hours
+from solver_core.site.run_hours import twins_at_every_step, twins_by_run_hours
 
 
 def add_commitment(m: Model) -> None:
@@ -117,18 +117,25 @@ def add_minimum_times(m: Model) -> None:
         return m.held_off[n, g] + was_on + starts <= 1 + m.cut_short[n, g]
 
 
-def add_run_hour_order(m: Model) -> None:
-    """Of two interchangeable generators, the one that has run more is on only if the other is."""
-    m.has_run_less = where(_has_run_less, dimensions=3)
+def add_twin_order(m: Model) -> None:
+    """Of two interchangeable generators, the second is on only if the first is.
 
-    @m.Constraint(m.has_run_less)
-    def generator_run_hours(m: Model, root: Index, less: Index, more: Index) -> Expression:
-        return m.on[root, more] <= m.on[root, less]
+    In the first step that evens out their run hours. In all steps it spares the search every plan's mirror
+    images, except with a look-ahead, whose cuts may tell the two apart.
+    """
+    m.goes_first = where(_goes_first, dimensions=3)
+
+    @m.Constraint(m.goes_first)
+    def generator_twin_order(m: Model, n: Index, first: Index, second: Index) -> Expression:
+        return m.on[n, second] <= m.on[n, first]
 
 
-def _has_run_less(data: Instance) -> Mask:
-    """The root by generators by generators."""
-    pairs = np.zeros((1, *[len(data.site.generators)] * 2), dtype=bool)
+def _goes_first(data: Instance) -> Mask:
+    """Nodes by generators by generators."""
+    always = twins_at_every_step(data.plant) if data.problem.cost_to_go is None else []
+    pairs = np.zeros((data.nodes if always else 1, *[len(data.site.generators)] * 2), dtype=bool)
+    for first, second in always:
+        pairs[data.problem.decides, first, second] = True
     for less, more in twins_by_run_hours(data.plant):
         pairs[0, less, more] = True
     return pairs

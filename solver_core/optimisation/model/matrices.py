@@ -54,7 +54,7 @@ class Matrices:
     lower: Array
     upper: Array
     families: dict[str, Family]
-    rows: dict[str, range]
+    rows: dict[str, slice]
     """Those of each family of constraints."""
     squares: Squares
 
@@ -81,9 +81,9 @@ def compile_model(problem: Problem, elastic: bool, deadline: Deadline) -> Matric
     for family in TEMPLATES.constraints:
         if (mask := filler.data[family.mask]).any():
             cells = mask.nonzero()
-            rows[family.name] = own = range(len(is_equation), len(is_equation) + len(cells[0]))
+            rows[family.name] = own = slice(len(is_equation), len(is_equation) + len(cells[0]))
             entries += filler.entries(family, {ROW: np.arange(own.start, own.stop), **dict(enumerate(cells))})
-            is_equation += [family.is_equation] * len(own)
+            is_equation += [family.is_equation] * len(cells[0])
     row, slot, coefficient = map(np.concatenate, zip(*entries, strict=True))
     column, constant = np.concatenate(filler.columns)[slot], np.concatenate(filler.constants)[slot]
     limit = -np.bincount(row, coefficient * constant, minlength=len(is_equation))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver_core.arrays import Array, Indices, Mask
+from solver_core.arrays import Indices, Mask
 from solver_core.optimisation.model.instance import Domain, Instance, Members
 from solver_core.optimisation.model.statement import (
     Expression,
@@ -32,7 +32,7 @@ def add_nested_risk(m: Model) -> None:
     m.branches = members_by_index(_branches)
     m.later_chains = members(lambda data: np.flatnonzero(data[_begins_chain] & ~data[_is_outcome])[1:])
     m.chain_before = parameter(_chain_before)
-    m.probability = parameter(_probability)
+    m.probability = parameter(lambda data: data.tree.exact_probability)
     m.tail_weight = parameter(
         lambda data: data.tree.conditional_probability / (data.problem.control.alpha or 1.0)
     )
@@ -91,11 +91,3 @@ def _branches(data: Instance) -> Members:
     """For each chain, the outcomes that follow its last node."""
     outcomes = np.flatnonzero(data[_is_outcome])
     return Members.grouped(outcomes, data[_chain_before][outcomes], data.nodes)
-
-
-def _probability(data: Instance) -> Array:
-    """From the conditional ones, which add up to 1 even where a caller's tree was rounded."""
-    probability = data.tree.conditional_probability.copy()
-    for nodes in data.tree.stages[1:]:
-        probability[nodes] *= probability[data.tree.parent[nodes]]
-    return probability

@@ -126,14 +126,19 @@ def _terms(node: Expression, outer: Term, numbers: dict[int, int]) -> Iterator[T
     elif isinstance(node, SumExpression):
         for part in node.args:
             yield from _terms(part, outer, numbers)
-    elif isinstance(node, NegationExpression):
-        yield from _terms(node.arg(0), outer._replace(scale=-outer.scale), numbers)
-    elif isinstance(node, ProductExpression) and any(map(_is_coefficient, node.args)):
-        rest, coefficient = sorted(node.args, key=_is_coefficient)
+    else:
+        rest, coefficient = _as_product(node)
         for product in _terms(coefficient, outer, numbers):
             yield from _terms(rest, product, numbers)
-    else:
-        raise TypeError(f"{node} is not linear.")
+
+
+def _as_product(node: Expression) -> list[Expression]:
+    """A linear expression, and the coefficient that multiplies it."""
+    if isinstance(node, NegationExpression):
+        return [node.arg(0), -1]
+    if isinstance(node, ProductExpression) and any(map(_is_coefficient, node.args)):
+        return sorted(node.args, key=_is_coefficient)
+    raise TypeError(f"{node} is not linear. Multiply a variable only by parameters and numbers.")
 
 
 def _is_coefficient(node: Expression) -> bool:

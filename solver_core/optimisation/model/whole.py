@@ -30,7 +30,7 @@ FAMILIES = (
     generators.add_power_limits,
     commitment.add_switching,
     commitment.add_minimum_times,
-    commitment.add_run_hour_order,
+    commitment.add_twin_order,
     commitment.add_run_counts,
     generators.add_ramps,
     generators.add_running_costs,

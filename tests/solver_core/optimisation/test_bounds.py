@@ -53,9 +53,10 @@ def test_no_cut_removes_a_whole_plan(seed, monkeypatch):
 
     slacks, add_rows = [], program.add_rows
 
-    def checked(rows, lower, upper):
-        slacks.extend((rows @ np.transpose(whole_points) - lower[:, None]).ravel())
-        add_rows(rows, lower, upper)
+    def checked(rows, lower):
+        for point in whole_points:
+            slacks.extend(np.add.reduceat(rows.entries * point[rows.columns], rows.starts) - lower)
+        add_rows(rows, lower)
 
     monkeypatch.setattr(program, "add_rows", checked)
     program.minimise(risk)

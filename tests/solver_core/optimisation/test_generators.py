@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from solver_core import solve
+from solver_core.optimisation.model import commitment
 from tests.builders import battery, chain, codes, diesel, fan, poll_of, powers, site_of, switches
 
 BIG = diesel("big", p_min=20, p_max=100, cost_per_hour=30, cost_per_energy=1)
@@ -128,3 +129,21 @@ def test_droop_shares_an_imbalance_among_the_units_that_are_on():
     site = site_of(generators=generators)
     outcome = solve(site, poll_of(site, fan((0.5, {"town": [110]}), (0.5, {"town": [150]}))))
     assert [np.ptp(powers(outcome, name)) for name in ("a", "b", "idle")] == pytest.approx([30, 10, 0])
+
+
+@pytest.mark.parametrize("minimum_minutes", [0, 120])
+@pytest.mark.parametrize("running", ["a", "b", "c"])
+def test_ordering_identical_generators_costs_nothing(running, minimum_minutes, monkeypatch):
+    twin = {
+        "cost_per_hour": 8,
+        "start_cost": 3,
+        "min_up_minutes": minimum_minutes,
+        "min_down_minutes": minimum_minutes,
+    }
+    site = site_of(generators=[diesel(name, **twin) for name in "abc"])
+    states = {name: {"on": name == running} for name in "abc"}
+    poll = poll_of(site, chain(town=[90, 150, 150, 50, 150, 250]), control={"gap": 0}, **states)
+    ordered = solve(site, poll)
+    monkeypatch.setattr(commitment, "twins_at_every_step", lambda _: [])
+    assert ordered.objective == pytest.approx(solve(site, poll).objective)
+    assert ordered.setpoints[running].on

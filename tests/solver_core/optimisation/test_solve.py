@@ -42,8 +42,7 @@ def large(monkeypatch):
 def loose_bound(monkeypatch):
     """Without cuts and brief branching, even a small problem needs the MILP."""
     monkeypatch.setattr(relaxation, "MOST_CUT_ROUNDS", 0)
-    monkeypatch.setattr(search, "BRANCHING_SOLVES_IF_NEAR", 0)
-    monkeypatch.setattr(search, "BRANCHING_SOLVES_IF_FAR", 0)
+    monkeypatch.setattr(search, "MOST_BRANCHING_SOLVES", 0)
 
 
 def test_a_stalled_milp_leaves_a_feasible_plan_with_a_true_bound(loose_bound, monkeypatch):
