@@ -35,7 +35,7 @@ class Process:
     def errors(self, scores: Array, generator: np.random.Generator) -> Array:
         """Samples by steps, from as many standard normal scores."""
         horizon = len(self.mean)
-        shocks = np.interp(scores, SCORES, self.shocks) * self.volatility
+        shocks = self._shocks_at(scores) * self.volatility
         errors = shocks @ np.triu(toeplitz(self.response[:horizon]))
         if len(self.response) > horizon:
             effects = self._unseen_effects()
@@ -46,13 +46,21 @@ class Process:
 
     def first_errors(self, scores: Array) -> Array:
         """The first step's error at each normal score."""
-        seen = np.interp(scores, SCORES, self.shocks) * self.volatility[0]
+        seen = self._shocks_at(scores) * self.volatility[0]
         unseen = self.response[1 : len(self.response) - len(self.mean) + 1]
         return np.sign(seen) * np.hypot(seen, scores * self._shock_size() * np.linalg.norm(unseen))
 
     def error_size(self) -> Array:
         """About the standard deviation of the error at each step."""
         return self._shock_size() * np.sqrt(np.cumsum(self.response**2))[-len(self.mean) :]
+
+    def _shocks_at(self, scores: Array) -> Array:
+        """As `np.interp`, which would search the even grid for every score, in five times the time."""
+        position = (np.clip(scores, SCORES[0], SCORES[-1]) - SCORES[0]) / (SCORES[1] - SCORES[0])
+        below = position.astype(np.intp)
+        return self.shocks.take(below) + (position - below) * np.diff(
+            self.shocks, append=self.shocks[-1]
+        ).take(below)
 
     def _shock_size(self) -> float:
         density = np.exp(-0.5 * SCORES**2)

@@ -98,12 +98,13 @@ class Lattice(Schema):
         )
 
 
+# Products with small matrices stand for sums over the short last axis, at which NumPy is slow.
 def _with_loads_summed(power: Array, renewables: int) -> Array:
-    return np.concatenate([power[..., :renewables], power[..., renewables:].sum(axis=-1, keepdims=True)], -1)
+    return power @ np.eye(renewables + 1)[np.minimum(np.arange(power.shape[-1]), renewables)]
 
 
 def _net(power: Array) -> Array:
-    return power[..., -1] - power[..., :-1].sum(axis=-1)
+    return power @ np.append(-np.ones(power.shape[-1] - 1), 1.0)
 
 
 def _scenarios(tree: ScenarioTree) -> Indices:
@@ -119,10 +120,11 @@ def _predicted_net_load(power: Array, scenarios: Array, steps: Indices, hours: f
 
     Also the same prediction for the tree's `scenarios`, which end with the first of `steps`.
     """
-    mean = power.mean(axis=1, keepdims=True)
+    mean = np.full((1, power.shape[1]), 1 / power.shape[1]) @ power
     later = hours * (np.arange(len(power)) - steps[:, None])
-    coming = (np.exp(-np.abs(later) / PREDICTED_HOURS) * (later > 0)) @ _net(power - mean)
-    features = _features(power - mean, steps, hours)
+    surprise = power - mean
+    coming = (np.exp(-np.abs(later) / PREDICTED_HOURS) * (later > 0)) @ _net(surprise)
+    features = _features(surprise, steps, hours)
     gram = features.transpose(0, 2, 1) @ features
     # Features that say the same, or nothing, must not make the system singular.
     ridge = 1e-3 * gram + 1e-12 * (np.abs(gram).max() or 1.0)
@@ -135,10 +137,10 @@ def _predicted_net_load(power: Array, scenarios: Array, steps: Indices, hours: f
 
 def _features(surprise: Array, steps: Indices, hours: float) -> Array:
     """Steps by paths: the surprises in renewable power and in load, in that step and over the last hours."""
-    totals = np.stack([surprise[..., :-1].sum(axis=-1), surprise[..., -1]], axis=-1)
+    totals = np.eye(2)[:, [0] * (surprise.shape[-1] - 1) + [1]] @ surprise.transpose(0, 2, 1)
     age = hours * (steps[:, None] - np.arange(len(totals)))
     recent = np.tensordot(np.exp(-np.abs(age) / MEMORY_HOURS) * (age >= 0), totals, axes=1)
-    return np.concatenate([totals[steps], recent], axis=-1)
+    return np.concatenate([totals[steps], recent], axis=1).transpose(0, 2, 1)
 
 
 def _counted(next_state: Indices, edges: Indices, states: int) -> Array:

@@ -148,10 +148,8 @@ class Policy:
         flows, probability = self.flows(stages), lattice.probability[stages][:, :, None, None]
         transition, curtailing = lattice.transition[stages], self.stages.curtailing_price[stages]
         count, spacing = len(energies), energies[1] - energies[0]
-        fixed, has_curves = (
-            self._fixed_costs(stages, flows, probability),
-            bool(self.stages.plant.power_limits),
-        )
+        of_choice = self._fixed_costs(stages, flows, probability)
+        has_curves = bool(self.stages.plant.power_limits)
 
         # A choice moves every energy by the same amount, so its outcomes are shifted copies of one row.
         whole, part = self._shift(flows.discharged)
@@ -166,25 +164,28 @@ class Policy:
         on_arrival += self.lost_load_price * np.maximum(-energies, 0.0)
         beyond = spacing * np.arange(1, count + 1)
         discount = self.discount**lattice.stage_steps
-        of_choice = np.empty((*whole.shape[:-1], count))
         to_go = np.empty((len(stages) + 1, states, len(sets), count))
         left_over = storage.terminal_value * (energies[-1] - energies) / discount
         to_go[-1] = amend(stages.stop, left_over if at_end is None else at_end)
+        lost_below, spills = (
+            self.lost_load_price * beyond[::-1],
+            curtailing[..., None, None] / storage.round_trip,
+        )
         for k, stage in reversed(list(enumerate(stages))):
             after = (discount * transition[k]) @ to_go[k + 1].reshape(states, -1)
             after = after.reshape(*rows.shape[:3], count) + on_arrival
             # Curtailing can always leave less in the storage than the choice would.
-            spill = curtailing[k, :, :, None, None] / storage.round_trip
-            after = np.minimum.accumulate(after - spill * energies, axis=-1) + spill * energies
-            rows[..., :count] = after[..., :1] + self.lost_load_price * beyond[::-1]
+            spilt = spills[k] * energies
+            after = np.minimum.accumulate(after - spilt, axis=-1) + spilt
+            rows[..., :count] = after[..., :1] + lost_below
             rows[..., count : 2 * count] = after
-            rows[..., 2 * count :] = after[..., -1:] + spill * beyond
+            rows[..., 2 * count :] = after[..., -1:] + spills[k] * beyond
             if has_curves:
                 by_outcome = self._within_curves(stage, flows.discharged[k], rows.reshape(-1), row_starts)
-                of_choice[k] = (probability[k][..., None] * by_outcome).sum(axis=-2) + fixed[k]
+                of_choice[k] += (probability[k][..., None] * by_outcome).sum(axis=-2)
             else:
                 mixed = weights[k] @ windows[starts[k]]
-                of_choice[k] = mixed[..., 0, :-1] + mixed[..., 1, 1:] + fixed[k]
+                of_choice[k] += mixed[..., 0, :-1] + mixed[..., 1, 1:]
             of_set = of_choice[k].min(axis=2)
             to_go[k] = amend(stage, (of_set[:, None] + sets.switching_cost[:, :, None]).min(axis=2))
         return Values(of_choice, to_go)
@@ -218,9 +219,10 @@ class Policy:
             own = self.stages.phase_of[stages] == phase
             for s in range(len(sets)):
                 rate[own, :, s] += sets.running_cost(s, flows.generated[own, :, s])
+        hours = self.stages.hours
         standing = LACKING_MARGIN_FACTOR * self.stages.plant.energy_price * self._lacking_margin(stages)
         standing += self.stages.of_sets("standing_cost", stages)[..., None]
-        return self.stages.hours * ((probability * rate).sum(axis=-1)[..., None] + standing[:, :, :, None])
+        return hours * (probability * rate).sum(axis=-1)[..., None] + hours * standing[:, :, :, None]
 
     def _lacking_margin(self, stages: range) -> Array:
         """Stages by states by sets by energies: the power that is missing for swings, or after a trip."""

@@ -52,18 +52,17 @@ def roll_out(policy: Policy, leaf: Indices, energy: Array, was_on: Array) -> Rol
         policy.sets.switching_cost,
     )
     lattice, hours, runs = stages.lattice, stages.hours, len(leaf)
-    flows, probability, transition = policy.flows(range(len(stages))), lattice.probability, lattice.transition
+    flows = policy.flows(range(len(stages)))
+    outcomes_up_to, states_up_to = lattice.probability.cumsum(axis=-1), lattice.transition.cumsum(axis=-1)
     # The same draws each time, so that two schedules differ only by what the decisions know.
     draws = np.random.default_rng(0).random((len(stages) + 1, 2, runs))
-    state = _drawn(lattice.entry[leaf], draws[-1, 0])
+    state = _drawn(lattice.entry.cumsum(axis=-1)[leaf], draws[-1, 0])
     running = np.abs(was_on[:, None] - policy.sets.on).sum(axis=2).argmin(axis=1)
     chosen, began_in = np.empty((len(stages), runs), np.intp), np.empty((3, len(stages), runs), np.intp)
     generated, stored, lost, cost = np.empty((4, len(stages), runs))
     has_been_full = np.zeros(runs, dtype=bool)
     for stage in range(len(stages)):
-        point = np.clip((energy - energies[0]) / (energies[1] - energies[0]), 0, len(energies) - 1).astype(
-            np.intp
-        )
+        point = energies[1:].searchsorted(energy, side="right")
         began_in[:, stage] = state, running, point
         costs = policy.values.of_choice[stage, state, :, :, point]
         if policy.full_charge is not None:
@@ -71,14 +70,14 @@ def roll_out(policy: Policy, leaf: Indices, energy: Array, was_on: Array) -> Rol
             costs[has_been_full] = policy.values_once_full.of_choice[stage, state, :, :, point][has_been_full]
         costs += switching[running][:, :, None]
         running, level = np.divmod(costs.reshape(runs, -1).argmin(axis=1), costs.shape[2])
-        outcome = _drawn(probability[stage, state], draws[stage, 0])
+        outcome = _drawn(outcomes_up_to[stage].take(state, axis=0), draws[stage, 0])
         net_load = policy.net_load[stage, state, outcome]
-        least, most = policy.ratings[stages.phase_of[stage]][:, point]
+        least, most = policy.ratings[stages.phase_of[stage]].take(point, axis=1)
         # A running generator makes up for a storage that runs dry.
-        most = np.clip(energy / hours - storage.self_discharge_per_hour, 0.0, most)
+        most = np.minimum(np.maximum(energy / hours - storage.self_discharge_per_hour, 0.0), most)
         power = np.maximum(flows.generated[stage, state, running, level, outcome], net_load - most)
         power = np.minimum(power, stages.sets_in(stage).p_max[running])
-        discharged = np.clip(net_load - power, least, most)
+        discharged = np.minimum(np.maximum(net_load - power, least), most)
         top = storage.capacity if stage < max(policy.target_costs, default=0) else storage.band_max
         energy = np.clip(energy + storage.gain(discharged, hours), 0.0, np.maximum(energy, top))
         chosen[stage], generated[stage], stored[stage] = running, power, energy
@@ -86,7 +85,7 @@ def roll_out(policy: Policy, leaf: Indices, energy: Array, was_on: Array) -> Rol
             net_load - power - most,
             hours * storage.wear_cost * np.maximum(discharged, 0),
         )
-        state = _drawn(transition[stage, state, outcome], draws[stage, 1])
+        state = _drawn(states_up_to[stage][state, outcome], draws[stage, 1])
 
     cost += switching[began_in[1], chosen]
     by_generator = np.zeros((len(stages), runs, policy.sets.on.shape[1]))
@@ -99,6 +98,8 @@ def roll_out(policy: Policy, leaf: Indices, energy: Array, was_on: Array) -> Rol
     return Rollout(policy.sets.on[chosen], by_generator, stored, lost * is_lost, cost, began_in)
 
 
-def _drawn(probabilities: Array, uniform: Array) -> Indices:
-    """A column for each row."""
-    return (probabilities[:, :-1].cumsum(axis=1) <= uniform[:, None]).sum(axis=1)
+def _drawn(cumulative: Array, uniform: Array) -> Indices:
+    """A column for each row of cumulative probabilities."""
+    is_beyond = cumulative > uniform[:, None]
+    is_beyond[:, -1] = True
+    return is_beyond.argmax(axis=1)

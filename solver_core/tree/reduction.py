@@ -21,15 +21,16 @@ def fast_forward_selection(points: Array, count: int) -> tuple[Indices, Indices]
     ([4, 7], [6, 4])
     """
     candidates = _candidates(points, MOST_CANDIDATES)
+    # Candidates by points: the distance to the nearest kept row, were that candidate kept too.
     distances = cdist(points[candidates], points)
     remaining = np.full(len(points), np.inf)
     kept: list[int] = []
     while len(kept) < count and remaining[candidates].max() > 0:
-        totals = np.minimum(distances, remaining).sum(axis=1)
+        totals = np.minimum(distances, remaining, out=distances) @ np.ones(len(points))
         totals[remaining[candidates] == 0] = np.inf
         kept.append(_first_least(totals))
-        remaining = np.minimum(remaining, distances[kept[-1]])
-    return candidates[kept], distances[kept].argmin(axis=0)
+        remaining = distances[kept[-1]].copy()
+    return candidates[kept], cdist(points[candidates[kept]], points).argmin(axis=0)
 
 
 def medoid(points: Array) -> int:
