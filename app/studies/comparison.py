@@ -53,6 +53,8 @@ class _Entry(NamedTuple):
     metrics: Metrics
     name: str
     """As people read it."""
+    failed_steps: int
+    """With a violation or unserved load."""
 
 
 def comparison_runs(setting: Setting, alphas: Sequence[float], rivals: Rivals) -> list[Run]:
@@ -78,10 +80,11 @@ def comparison_report(setting: Setting, results: Sequence[Result], with_charts: 
     site, tried = setting.site, dict[str, list[_Entry]]()
     alphas = {label_of(each.run) for each in results if label_of(each.run).startswith("alpha")}
     for result in sorted(results, key=lambda result: isinstance(result.run.controller, Hindsight)):
-        if result.leg.steps:
+        if (trace := result.trace).steps:
             label = label_of(result.run)
             name = label if label not in alphas else "islandmpc" + f", {label}" * (len(alphas) > 1)
-            tried.setdefault(label, []).append(_Entry(label, result, measure(result.trace), name))
+            failed = sum(bool(step.violations) or any(step.unserved) for step in trace.steps)
+            tried.setdefault(label, []).append(_Entry(label, result, measure(trace), name, failed))
     entries = [min(variants, key=_safest_then_cheapest) for variants in tried.values()]
     rows = [{"controller": entry.label, **asdict(entry.metrics), "name": entry.name} for entry in entries]
     labels = {
@@ -122,8 +125,7 @@ def _verdict(setting: Setting, entries: Sequence[_Entry]) -> str:
 
 
 def _safest_then_cheapest(entry: _Entry) -> tuple[int, float]:
-    failed = sum(bool(step.violations) or any(step.unserved) for step in entry.result.leg.steps)
-    return failed, entry.metrics.total_cost
+    return entry.failed_steps, entry.metrics.total_cost
 
 
 def _tuning_finding(variants: Sequence[_Entry]) -> str:

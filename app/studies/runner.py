@@ -21,11 +21,15 @@ class StudyError(Exception):
     """A run failed again and again for a reason other than its input."""
 
 
-@dataclass(frozen=True)
 class Result:
-    run: Run
-    leg: Leg
-    """From the run's start to its end."""
+    """A whole run. It is kept as JSON to save memory: a year of the rules is half a million steps."""
+
+    def __init__(self, run: Run, leg: Leg) -> None:
+        self.run, self._leg = run, leg.model_dump_json(exclude_defaults=True)
+
+    @property
+    def leg(self) -> Leg:
+        return Leg.model_validate_json(self._leg)
 
     @property
     def trace(self) -> Trace:

@@ -16,9 +16,10 @@ def boosted(
 ) -> Command:
     """For one case, power shifted from the storages to the running generators, up to `most_total`."""
     columns, setpoint = plant.columns, command.setpoint[0]
+    if not command.commitment.any():
+        return command
     most = generator_range(plant, standing)[1][0] * command.commitment[0]
-    band = np.reshape([(s.band_min, s.band_max) for s in plant.site.storages], (-1, 2)).T
-    fullest = physics.storage_power_range(plant, standing.energy, *band)[0][0]
+    fullest = physics.storage_power_range(plant, standing.energy, *plant.band)[0][0]
     up = np.maximum(most - setpoint[columns.generators], 0.0)
     down = np.maximum(setpoint[columns.storages] - fullest, 0.0)
     if (amount := min(up.sum(), down.sum(), most_total - setpoint[columns.generators].sum())) <= 0:
@@ -34,7 +35,7 @@ def first_safe(
     """The command with the first row of `setpoints` that is no more dangerous than the last."""
 
     def repeated(tables: tuple) -> list:
-        return [np.repeat(table, len(setpoints), axis=0) for table in tables]
+        return [table.repeat(len(setpoints), axis=0) for table in tables]
 
     cases = Command(setpoints, *repeated(command[1:]))
     dangers = danger(plant, Standing(*repeated(standing)), Prospects(*repeated(prospects)), cases)

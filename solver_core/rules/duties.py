@@ -7,7 +7,7 @@ import numpy as np
 
 from solver_core.arrays import Array
 from solver_core.rules.cycle_charging import boosted
-from solver_core.rules.load_following import SAFE, follow_load, merit_order
+from solver_core.rules.load_following import SAFE, follow_load
 from solver_core.rules.step import Command, Prospects, Standing, danger
 from solver_core.site import physics
 from solver_core.site.charge_targets import ChargeTarget, targets_in_tree
@@ -64,7 +64,7 @@ def _can_spare(
     it."""
     storages = plant.columns.storages
     after = physics.next_energy(plant, standing.energy, serving.setpoint[:, storages])[0]
-    may_draw = bool(merit_order(plant)) and (after >= [unit.band_min for unit in plant.site.storages]).all()
+    may_draw = bool(plant.merit_order) and (after >= [unit.band_min for unit in plant.site.storages]).all()
     return bool(
         _is_safe(plant, standing, prospects, serving)
         and (serving.commitment - without.commitment)[0] @ plant.quiet_cost <= 0
@@ -83,7 +83,7 @@ def _charging(
         for s, unit in enumerate(plant.site.storages)
     ]
     is_free = (plant.was_on | (plant.held_steps == 0)) & (is_ordered | (plant.quiet_cost == 0))
-    candidates = sorted((g for g in merit_order(plant) if is_free[g]), key=lambda g: not plant.was_on[g])
+    candidates = sorted((g for g in plant.merit_order if is_free[g]), key=lambda g: not plant.was_on[g])
     net_load = prospects.load[0].sum(axis=1) - prospects.available[0].sum(axis=1)
     lacking = sum(min((wanted[s] - energy[s]) / plant.hours, -storages[s].p_min) for s in wanted)
     needed, running = net_load.max() + flexible.sum() + lacking, plant.must_run.copy()

@@ -1,5 +1,6 @@
 """The safe rule: run enough generators for the worst outcome, and curtail what the best one would spill."""
 
+from functools import reduce
 from itertools import product
 
 import numpy as np
@@ -7,12 +8,12 @@ import numpy as np
 from solver_core.arrays import Array, Mask
 from solver_core.rules.step import Command, Prospects, Standing, danger, generator_range
 from solver_core.site import physics
-from solver_core.site.fuel import full_load_cost
 from solver_core.site.plant import Plant
 
 # Droop and lines can make the plain rule unsafe. It then runs more generators, or lowers the caps.
 SPARE_SHARES_OF_LOAD = (0.0, 0.5, 1.0, 100.0)
 CAP_SHARES = (1.0, 0.7, 0.4, 0.2, 0.0)
+VARIANTS = np.array(list(product(CAP_SHARES, SPARE_SHARES_OF_LOAD)))
 SAFE = 1e-9  # relative to the largest unit
 BISECTIONS = 16
 
@@ -24,21 +25,20 @@ def follow_load(
 
     `flexible` is the power to give each flexible load.
     """
-    variants = np.array(list(product(CAP_SHARES, SPARE_SHARES_OF_LOAD)))
-    best = _command(plant, standing, prospects, flexible, variants[:1])
+    best = _command(plant, standing, prospects, flexible, VARIANTS[:1])
     first_danger, tolerance = danger(plant, standing, prospects, best), SAFE * plant.p_max.max()
     unsafe = np.flatnonzero(first_danger > tolerance)
     if not len(unsafe):
         return best
     # Every variant of every unsafe case becomes a case of its own, so that all are tried at once.
-    cases, by_variant = np.repeat(unsafe, len(variants)), (len(unsafe), len(variants))
+    cases, by_variant = np.repeat(unsafe, len(VARIANTS)), (len(unsafe), len(VARIANTS))
     standing, prospects = standing.take(cases), prospects.take(cases)
-    trials = _command(plant, standing, prospects, flexible, np.tile(variants, (len(unsafe), 1)))
+    trials = _command(plant, standing, prospects, flexible, np.tile(VARIANTS, (len(unsafe), 1)))
     sheds_no_more = (trials.shed <= best.shed[cases] + tolerance).all(axis=1)
     dangers = np.where(sheds_no_more, danger(plant, standing, prospects, trials), np.inf).reshape(by_variant)
     chosen = (dangers <= dangers.min(axis=1, keepdims=True) + tolerance).argmax(axis=1)
     for table, tried in zip(best, trials, strict=True):
-        table[unsafe] = tried[np.arange(len(unsafe)) * len(variants) + chosen]
+        table[unsafe] = tried[np.arange(len(unsafe)) * len(VARIANTS) + chosen]
     return best
 
 
@@ -46,34 +46,19 @@ def _command(
     plant: Plant, standing: Standing, prospects: Prospects, flexible: Array | float, variants: Array
 ) -> Command:
     """`variants` holds a cap share and a spare share, for each case or for all."""
-    cap_share, spare = np.broadcast_to(variants, (len(standing.energy), 2)).T[:, :, None]
+    cap_share, spare = (variants + np.zeros((len(standing.energy), 1))).T[:, :, None]
     islands = [_Island(plant, standing, prospects, members > 0) for members in plant.membership.T]
     parts = [island.command(flexible, cap_share, spare) for island in islands]
-    setpoint, commitment, shed = (np.sum(tables, axis=0) for tables in zip(*parts, strict=True))
+    setpoint, commitment, shed = (reduce(np.add, tables) for tables in zip(*parts, strict=True))
     on = physics.switched_on(plant, commitment)
     return Command(np.clip(setpoint, on * plant.p_min, on * plant.p_max), commitment, shed)
 
 
-def merit_order(plant: Plant) -> list[int]:
-    """The usable generators by their cost per energy at full power; among equals, the smaller first.
-
-    Then comes the one that has run least.
-    """
-    ranks = {
-        position: (
-            float(f"{full_load_cost(g) / g.p_max:.6g}"),
-            g.p_max,
-            np.nan_to_num(plant.run_hours[position]),
-        )
-        for position, g in enumerate(plant.site.generators)
-        if g.p_max > 0
-    }
-    return sorted(ranks, key=ranks.__getitem__)
-
-
 def _filled_in_order(amount: Array, room: Array) -> Array:
     """`amount` poured into each row's columns from the left."""
-    return np.diff(np.minimum(np.cumsum(room, axis=1), np.maximum(amount, 0.0)[:, None]), prepend=0.0)
+    filled = np.minimum(room.cumsum(axis=1), np.maximum(amount, 0.0)[:, None])
+    filled[:, 1:] = filled[:, 1:] - filled[:, :-1]
+    return filled
 
 
 class _Island:
@@ -84,17 +69,16 @@ class _Island:
         self.probability = prospects.probability
         self.available = prospects.available * members[plant.columns.renewables]
         self.load = prospects.load * members[plant.columns.loads]
-        self.merit = [g for g in merit_order(plant) if members[g]]
+        self.merit = [g for g in plant.merit_order if members[g]]
         self.least, self.most, self.may_stop = generator_range(plant, standing)
 
     def command(self, flexible: Array | float, cap_share: Array, spare: Array) -> Command:
-        plant, columns, storages = self.plant, self.columns, self.plant.site.storages
-        band = np.reshape([(storage.band_min, storage.band_max) for storage in storages], (-1, 2)).T
-        in_band = self._storage_range(*band)
+        plant, columns = self.plant, self.columns
+        in_band = self._storage_range(*plant.band)
         at_most = self._storage_range(plant.energy_floor, plant.energy_ceiling)
         ratings = cap_share * plant.p_max[columns.renewables] * self.members[columns.renewables]
         usable = np.minimum(self.available, ratings[:, None])
-        taken = np.tile(flexible * self.members[columns.flexible_loads], (len(usable), 1))
+        taken = flexible * self.members[columns.flexible_loads] + np.zeros((len(usable), 1))
         net_load = self.load.sum(axis=2) + taken.sum(axis=1, keepdims=True) - usable.sum(axis=2)
 
         wanted = (net_load + self._reserve(usable) + spare * self.load.sum(axis=2)).max(axis=1)
@@ -154,6 +138,8 @@ class _Island:
 
     def _shedding(self, net_load: Array, supply: Array) -> Array:
         """What the likeliest outcome lacks, taken from the cheapest loads."""
+        if (net_load <= supply[:, None]).all():
+            return np.zeros(self.load[:, 0].shape)
         likeliest = np.arange(len(supply)), self.probability.argmax(axis=1)
         order = np.argsort([load.shed_cost for load in self.plant.site.loads], kind="stable")
         lacking = net_load[likeliest] - supply
@@ -193,9 +179,8 @@ class _Island:
             ceiling[:, storages] - resting,
         ]
         fills = _filled_in_order(mean - floor.sum(axis=1), np.hstack(rooms))
-        to_rest, generated, discharged = np.split(
-            fills, np.cumsum([room.shape[1] for room in rooms[:2]]), axis=1
-        )
+        first, last = resting.shape[1], resting.shape[1] + len(self.merit)
+        to_rest, generated, discharged = fills[:, :first], fills[:, first:last], fills[:, last:]
         setpoint = floor.copy()
         setpoint[:, self.merit] += generated
         setpoint[:, storages] += to_rest + discharged

@@ -57,7 +57,7 @@ def generator_range(plant: Plant, standing: Standing) -> tuple[Array, Array, Mas
     """Each generator's least and most power if it is on, and whether it is free to be off."""
     generators = plant.columns.generators
     limits = [physics.ramp_limits(generator, plant.hours) for generator in plant.site.generators]
-    ramp, jump = np.reshape(limits, (-1, 2)).T
+    ramp, jump = np.array(limits).reshape(-1, 2).T
     # An outage or a derating beats ramps and minimum times.
     p_max = plant.p_max[generators]
     power = np.minimum(standing.power, p_max)
@@ -77,14 +77,14 @@ def governed_range(plant: Plant, standing: Standing, commitment: Array) -> tuple
 def danger(plant: Plant, standing: Standing, prospects: Prospects, command: Command) -> Array:
     """For each case, the power by which the command breaks limits in its worst outcome. Zero is safe."""
     cases, outcomes = prospects.probability.shape
-    setpoint, commitment, shed, energy = (np.repeat(t, outcomes, axis=0) for t in (*command, standing.energy))
+    setpoint, commitment, shed, energy = (t.repeat(outcomes, axis=0) for t in (*command, standing.energy))
     available, load = (table.reshape(cases * outcomes, -1) for table in prospects[1:])
     load = np.maximum(load - shed, 0.0)
     power = physics.unit_power(plant, setpoint, commitment, available, load, np.zeros_like(commitment))
     injection = physics.injections(plant, power, load)
 
     lowest, highest = (
-        np.repeat(t, outcomes, axis=0) for t in governed_range(plant, standing, command.commitment)
+        t.repeat(outcomes, axis=0) for t in governed_range(plant, standing, command.commitment)
     )
     governed = power[:, : plant.columns.storages.stop]
     excesses = [

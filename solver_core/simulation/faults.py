@@ -87,7 +87,9 @@ class Faults:
 
     def metered_load(self, load: Array) -> Array:
         """Of this step."""
-        return np.where(np.isin(np.arange(len(load)), self._struck("dead_meter")), 0.0, load)
+        metered = load.copy()
+        metered[self._struck("dead_meter")] = 0.0
+        return metered
 
     def _struck(self, kind: FaultKind) -> list[int]:
         hour = self.step * self.site.step_hours

@@ -85,7 +85,8 @@ class Island:
         trimmed = _shared(excess, power[columns.renewables])
         power[columns.renewables] -= trimmed
         served, order = load.copy(), self.shedding_order
-        served[order] -= np.diff(np.minimum(np.cumsum(load[order]), lacking), prepend=0.0)
+        if lacking:
+            served[order] -= np.diff(np.minimum(np.cumsum(load[order]), lacking), prepend=0.0)
         surplus = _shared(excess - trimmed.sum(), power[columns.generators])
         return Balance(power, np.clip(served, 0.0, load), surplus, losses, [])
 

@@ -117,7 +117,7 @@ class Trace:
 
     @property
     def outside_band(self) -> Mask:
-        low, high = np.reshape([(s.band_min, s.band_max) for s in self.site.storages], (-1, 2)).T
+        low, high = self.plant.band
         energy = self.table("energy")
         distance = np.abs(energy - np.clip(energy, low, high)) / self.plant.capacity
         return distance.max(axis=1, initial=0.0) > BAND_TOLERANCE

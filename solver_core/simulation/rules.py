@@ -9,7 +9,7 @@ import numpy as np
 from solver_core.arrays import Array
 from solver_core.rules.cycle_charging import boosted, first_safe
 from solver_core.rules.duties import with_duties
-from solver_core.rules.load_following import follow_load, merit_order
+from solver_core.rules.load_following import follow_load
 from solver_core.rules.persistence import LIKELY_SCARCE_PLENTY
 from solver_core.rules.step import Command, Prospects, Standing
 from solver_core.schema import NonNegative, Schema, Share
@@ -81,8 +81,7 @@ class RuleController:
         self.last_known = np.array([column[-1] for column in known])
         towards_scarcity = np.repeat([-1.0, 1.0], [len(site.renewables), len(site.loads)])
         self.swing = rule.margin * towards_scarcity * [np.diff(column).std() for column in known]
-        self.band = np.reshape([(s.band_min, s.band_max) for s in site.storages], (-1, 2)).T
-        self.high_load = rule.high_load_share * self.plant.p_max[merit_order(self.plant)[:1]].sum()
+        self.high_load = rule.high_load_share * self.plant.p_max[self.plant.merit_order[:1]].sum()
 
     def hours_since_full(self, condition: Condition, a_step_ago: list[float]) -> list[float]:
         site, swing = self.site, self.swing[len(self.site.renewables) :].sum()
@@ -125,7 +124,7 @@ class RuleController:
         is_high = prospects.load[0, 0].sum() - prospects.available[0, 0].sum() > self.high_load
         if self.rule.name == "load following" or (self.rule.name == "combined dispatch" and is_high):
             return follow_load(plant, standing, prospects, flexible)
-        low, high = self.band.sum(axis=1)
+        low, high = self.plant.band.sum(axis=1)
         charging = (standing.energy.sum() < low + self.rule.stop_level * (high - low)) & (
             plant.quiet_cost == 0
         )
@@ -134,9 +133,8 @@ class RuleController:
 
     def _prospects(self, plant: Plant, last: Array) -> Prospects:
         ratings = plant.p_max[plant.columns.renewables]
-        available, load = np.split(
-            np.array([[last, last + self.swing, last - self.swing]]), [len(ratings)], axis=2
-        )
+        outcomes = np.array([[last, last + self.swing, last - self.swing]])
+        available, load = outcomes[..., : len(ratings)], outcomes[..., len(ratings) :]
         if plant.orders:
             load += np.diff(plant.timetable.extra_load(range(-1, 1)), axis=0)
         return Prospects(LIKELY_SCARCE_PLENTY[None], np.clip(available, 0.0, ratings), np.maximum(load, 0.0))

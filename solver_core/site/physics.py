@@ -18,7 +18,9 @@ def renewable_power(cap: Array, available: Array) -> Array:
 
 def switched_on(plant: Plant, commitment: Array) -> Array:
     """How far each dispatched unit is on: a generator by its commitment, every other unit wholly."""
-    return np.hstack([commitment, np.ones((len(commitment), len(plant.dispatched) - commitment.shape[1]))])
+    on = np.ones((len(commitment), len(plant.dispatched)))
+    on[:, plant.columns.generators] = commitment
+    return on
 
 
 def island_totals(plant: Plant, table: Array) -> Array:
@@ -33,7 +35,7 @@ def grid_formers(plant: Plant, commitment: Array) -> Array:
 
 def injections(plant: Plant, power: Array, load: Array) -> Array:
     """What each unit feeds into the grid."""
-    return np.hstack([power, load]) * plant.direction
+    return np.concatenate([power, load], axis=1) * plant.direction
 
 
 def line_flows(plant: Plant, injection: Array) -> Array:
@@ -44,7 +46,7 @@ def droop_response(plant: Plant, commitment: Array, deficit: Array) -> Array:
     """The power that each unit adds when its island lacks `deficit`, by its share of those that are on."""
     shares = switched_on(plant, commitment) * plant.droop_share
     total = island_totals(plant, shares)
-    rho = np.divide(deficit, total, out=np.zeros_like(deficit), where=total > 0)
+    rho = np.divide(deficit, total, out=np.zeros(deficit.shape), where=total > 0)
     return shares * rho[:, plant.island_of[: shares.shape[1]]]
 
 
@@ -82,7 +84,7 @@ def next_energy(plant: Plant, energy: Array, power: Array) -> Array:
     after = np.empty_like(power)
     for column, storage in enumerate(plant.site.storages):
         left = energy[:, column] - energy_drawn(storage, power[:, column], hours)
-        after[:, column] = left - np.clip(left, 0.0, hours * storage.self_discharge_per_hour)
+        after[:, column] = left - np.minimum(np.maximum(left, 0.0), hours * storage.self_discharge_per_hour)
     return after
 
 
@@ -91,7 +93,8 @@ def storage_ratings(
 ) -> tuple[Array, Array]:
     """The least and most power of each storage in a step that begins at this energy, full or empty aside."""
     storages = plant.columns.storages
-    least, most = (np.zeros_like(energy) + rating[storages] for rating in (plant.p_min, plant.p_max))
+    zeros = np.zeros(energy.shape)
+    least, most = zeros + plant.p_min[storages], zeros + plant.p_max[storages]
     for limit in plant.power_limits if limits is None else limits:
         s = limit.storage
         if limit.direction == CHARGING:
@@ -103,14 +106,11 @@ def storage_ratings(
 
 def storage_power_range(plant: Plant, energy: Array, lowest: Array, highest: Array) -> tuple[Array, Array]:
     """The least and most power of each storage that keep its energy between `lowest` and `highest`."""
-    hours, (least, most) = plant.hours, storage_ratings(plant, energy)
-    for column, storage in enumerate(plant.site.storages):
-        kept = energy[:, column] - hours * storage.self_discharge_per_hour
-        least[:, column] = np.clip(
-            power_drawing(storage, kept - highest[column], hours), least[:, column], 0.0
-        )
-        most[:, column] = np.clip(power_drawing(storage, kept - lowest[column], hours), 0.0, most[:, column])
-    return least, most
+    least, most = storage_ratings(plant, energy)
+    kept = energy - plant.hours * plant.self_discharge_per_hour
+    to_highest = np.minimum(kept - highest, 0.0) / plant.charge_efficiency / plant.hours
+    to_lowest = np.maximum(kept - lowest, 0.0) * plant.discharge_efficiency / plant.hours
+    return np.minimum(np.maximum(to_highest, least), 0.0), np.minimum(to_lowest, most)
 
 
 def ramp_limits(generator: Generator, hours: float) -> tuple[float, float]:

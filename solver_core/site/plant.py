@@ -13,7 +13,7 @@ import numpy as np
 from solver_core.arrays import Array, Indices, Mask
 from solver_core.site.defaults import energy_price
 from solver_core.site.derating import as_reported, generator_as_reported, storage_as_reported
-from solver_core.site.fuel import with_fuel_priced
+from solver_core.site.fuel import full_load_cost, with_fuel_priced
 from solver_core.site.full_charge import hours_until_full_charge
 from solver_core.site.network import flow_factors, island_of_each_bus
 from solver_core.site.orders import Order
@@ -200,6 +200,40 @@ class Plant:
     @cached_property
     def capacity(self) -> Array:
         return np.array([storage.capacity for storage in self.site.storages])
+
+    @cached_property
+    def charge_efficiency(self) -> Array:
+        return np.array([storage.charge_efficiency for storage in self.site.storages])
+
+    @cached_property
+    def discharge_efficiency(self) -> Array:
+        return np.array([storage.discharge_efficiency for storage in self.site.storages])
+
+    @cached_property
+    def self_discharge_per_hour(self) -> Array:
+        return np.array([storage.self_discharge_per_hour for storage in self.site.storages])
+
+    @cached_property
+    def band(self) -> Array:
+        """Two rows by storages: `band_min` and `band_max`."""
+        return np.reshape([(storage.band_min, storage.band_max) for storage in self.site.storages], (-1, 2)).T
+
+    @cached_property
+    def merit_order(self) -> list[int]:
+        """The usable generators by their cost per energy at full power.
+
+        Among equals the smaller comes first, and then the one that has run least.
+        """
+        ranks = {
+            position: (
+                float(f"{full_load_cost(g) / g.p_max:.6g}"),
+                g.p_max,
+                np.nan_to_num(self.run_hours[position]),
+            )
+            for position, g in enumerate(self.site.generators)
+            if g.p_max > 0
+        }
+        return sorted(ranks, key=ranks.__getitem__)
 
     @cached_property
     def energy_ceiling(self) -> Array:

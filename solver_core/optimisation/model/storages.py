@@ -105,8 +105,8 @@ def add_energy_balance(m: Model) -> None:
     m.empty = variable(lambda data: Domain(data[_may_run_dry], upper=1.0))
     m.leak = parameter(_leak)
     m.energy_ceiling = parameter(lambda data: data.plant.energy_ceiling)
-    m.charge_efficiency = parameter(lambda data: of_storages(data, "charge_efficiency"))
-    m.discharge_efficiency = parameter(lambda data: of_storages(data, "discharge_efficiency"))
+    m.charge_efficiency = parameter(lambda data: data.plant.charge_efficiency)
+    m.discharge_efficiency = parameter(lambda data: data.plant.discharge_efficiency)
 
     @m.Constraint(m.storage_steps)
     def storage_energy(m: Model, n: Index, s: Index) -> Expression:
@@ -130,7 +130,7 @@ def _energies(data: Instance) -> Domain:
 
 
 def _leak(data: Instance) -> Array:
-    return data.problem.hours[:, None] * of_storages(data, "self_discharge_per_hour")
+    return data.problem.hours[:, None] * data.plant.self_discharge_per_hour
 
 
 def _may_run_dry(data: Instance) -> Mask:
