@@ -1,7 +1,7 @@
-"""Problems for the speed benchmarks, each a site and a request with a given tree."""
+"""Problems for the speed benchmarks, each a site and a request."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,6 +13,7 @@ from app.example_sites import example_site
 from solver_core.decision.decide import decide
 from solver_core.decision.outlook import anticipate
 from solver_core.decision.situation import Situation, situate
+from solver_core.history.documents import Samples
 from solver_core.simulation.documents import PlantSettings
 from solver_core.simulation.plant import SimulatedPlant, command_of
 from solver_core.simulation.record import in_power
@@ -22,6 +23,7 @@ from solver_core.site.clock import step_length
 Json = dict[str, Any]
 START = datetime(2024, 3, 15, tzinfo=UTC)
 HISTORY_STEPS, WEEK = 672, 336
+REFERENCE_CASES = Path(__file__).parent / "reference_cases"
 
 
 class Case(NamedTuple):
@@ -56,9 +58,18 @@ def from_closed_loop(every: int = 14, seed: int = 0) -> Iterator[Case]:
 
 
 def made_up(
-    generators: int = 3, storages: int = 2, renewables: int = 2, buses: int = 6, seed: int = 0, **control: Any
+    generators: int = 3,
+    storages: int = 2,
+    renewables: int = 2,
+    buses: int = 6,
+    seed: int = 0,
+    with_history: bool = False,
+    **control: Any,
 ) -> Case:
-    """A meshed site in kW whose generators all differ, with its batteries between a tenth and half full."""
+    """A meshed site in kW whose generators all differ, with its batteries between a tenth and half full.
+
+    The request holds the tree that the history gives, or `with_history` the history itself.
+    """
     random = np.random.default_rng(seed)
 
     def bus() -> str:
@@ -95,7 +106,7 @@ def made_up(
             }
             for index, (one, other) in enumerate(pairs)
         ],
-        "control": {"lookahead_hours": 0, **control},
+        "control": control,
     }
     site = solver_core.Site.model_validate(document)
     state = {
@@ -104,9 +115,24 @@ def made_up(
     }
     time = START + int(random.integers(48)) * step_length(site)
     samples = synthetic_history(site, time - HISTORY_STEPS * step_length(site), HISTORY_STEPS, seed)
+    if with_history:
+        return Case(
+            f"seed {seed}", document, {"time": time.isoformat(), **state, "history": history_of(samples)}
+        )
     return _case(
         f"seed {seed}", situate(site, solver_core.Poll(time=time, **state), samples, now=time), state
     )
+
+
+def history_of(samples: Mapping[str, Samples]) -> Json:
+    """As a poll carries it. All series have the same stamps."""
+    stamps = next(iter(samples.values())).times
+    return {
+        "time": [datetime.fromtimestamp(stamp, UTC).isoformat() for stamp in stamps.tolist()],
+        "values": {
+            name: [None if np.isnan(v) else v for v in own.values.tolist()] for name, own in samples.items()
+        },
+    }
 
 
 def _generator(name: str, bus: str, rating: float, random: np.random.Generator) -> Json:

@@ -55,9 +55,7 @@ OTHER_PERIODS = [
 
 
 def run_of(island: Island, folder: Path, steps: int = STEPS) -> Run:
-    """The controller's run. A plant file in the folder, or in its `islands`, goes before the one shipped."""
-    plant = _found(f"{island.plant}.json", folder, folder / "islands", PLANTS)
-    site = Site.model_validate_json(plant.read_bytes())
+    site = Site.model_validate_json(plant_file(island, folder).read_bytes())
     table = pd.read_csv(data_file(island.data, folder), index_col=0)
     # Chevak's files call its load by two names.
     table = table if set(site.series) <= set(table) else table.rename(columns={"load": "village"})
@@ -74,6 +72,11 @@ def run_of(island: Island, folder: Path, steps: int = STEPS) -> Run:
 def measured(run: Run) -> Metrics:
     threadpool_limits(1)
     return measure(Trace.of(run, simulate(run).steps))
+
+
+def plant_file(island: Island, folder: Path) -> Path:
+    """One in the folder, or in its `islands`, goes before the one shipped."""
+    return _found(f"{island.plant}.json", folder, folder / "islands", PLANTS)
 
 
 def data_file(name: str, folder: Path) -> Path:

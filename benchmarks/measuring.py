@@ -18,27 +18,32 @@ class Solved(NamedTuple):
     objective: float | None
     bound: float | None
     first_plan_s: float | None = None
+    nodes: int = 0
 
 
 Solver = Callable[[Json, Json, float], Solved]
 
 
 def with_islandmpc(site: Json, request: Json, limit_s: float) -> Solved:
-    """Its time is `timing.solve_s`: all from the tree to the checked plan."""
+    """Its time runs from the tree to the checked plan or, if the request brings no tree, from the history."""
     from datetime import UTC, datetime
 
-    from solver_core import Poll, Site
+    from solver_core import Outcome, Poll, Site
     from solver_core.deadline import Deadline
     from solver_core.decision.decide import decide
     from solver_core.decision.situation import situate
+    from solver_core.history.stamps import samples_of
 
-    situation = situate(Site.model_validate(site), Poll.model_validate(request), {}, now=datetime.now(UTC))
+    def seconds(outcome: Outcome) -> float:
+        return outcome.timing.solve_s if poll.forecast else outcome.timing.total_s
+
+    plant, poll, now = Site.model_validate(site), Poll.model_validate(request), datetime.now(UTC)
+    situation = situate(plant, poll, samples_of(plant, poll.history) if poll.history else {}, now=now)
     reports: list[float] = []
-    outcome = decide(
-        situation, Deadline.after(limit_s), report=lambda best: reports.append(best.timing.solve_s)
-    )
-    seconds = outcome.timing.solve_s
-    return Solved(seconds, outcome.status, outcome.objective, outcome.bound, min(reports, default=seconds))
+    outcome = decide(situation, Deadline.after(limit_s), report=lambda best: reports.append(seconds(best)))
+    first_plan_s = min(reports, default=seconds(outcome))
+    nodes = len(outcome.plan.nodes) if outcome.plan else 0
+    return Solved(seconds(outcome), outcome.status, outcome.objective, outcome.bound, first_plan_s, nodes)
 
 
 def with_scip(site: Json, request: Json, limit_s: float) -> Solved:

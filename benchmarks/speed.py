@@ -2,7 +2,8 @@
 
 python -m benchmarks.speed [--cases FOLDER] [--limit 120]
 
-FOLDER holds paper_*.json and island_*.json. Cases from a closed-loop week are always added.
+FOLDER holds paper_*.json and island_*.json, and is benchmarks/reference_cases by default. Cases from a
+closed-loop week are always added.
 """
 
 import argparse
@@ -54,10 +55,10 @@ def compare(title: str, family: list[cases.Case], limit_s: float) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", type=Path)
+    parser.add_argument("--cases", type=Path, default=cases.REFERENCE_CASES)
     parser.add_argument("--limit", type=float, default=120.0, help="seconds for one solve")
     arguments = parser.parse_args()
-    for pattern in ("paper_*", "island_*") if arguments.cases else ():
+    for pattern in ("paper_*", "island_*"):
         compare(pattern, cases.from_files(arguments.cases, pattern), arguments.limit)
     compare("closed loop", list(cases.from_closed_loop()), arguments.limit)
 

@@ -12,6 +12,7 @@ from app.studies.charts import box_chart
 from app.studies.report import Chart, Report, Row, Table, number
 from app.studies.runner import Result
 from app.studies.setting import Setting
+from solver_core.simulation.intervals import CONFIDENCE, deviation_ratio, paired_difference
 from solver_core.simulation.metrics import Metrics, measure
 from solver_core.simulation.noise import PAPER_LOAD_NOISE, Noise, NoiseKind, NoiseLevels
 from solver_core.simulation.runs import Run
@@ -75,6 +76,8 @@ class Sensitivity:
                 *self.setting.description(),
                 self._noise_line(),
                 *(MEANINGS[kind] for kind in self.kinds),
+                "Differences are taken run by run. Their intervals are Student's, and that of the ratio is "
+                "from resampling the runs. They hold for these days alone.",
             ],
             details={
                 "runs": [
@@ -94,8 +97,14 @@ class Sensitivity:
             "operating_cost_deviation": "Its standard deviation",
             "extra_cost": f"Its excess over alpha {boldest:g}",
             "extra_cost_error": "Standard error of that",
+            "extra_cost_margin": f"Give or take, at {CONFIDENCE:.0%}",
+            "deviation_ratio": f"Standard deviation over that of alpha {boldest:g}",
+            "deviation_ratio_low": f"That ratio at least, at {CONFIDENCE:.0%}",
+            "deviation_ratio_high": "That ratio at most",
             "net_operating_cost": "Net operating cost a run",
             "storage_cost": "Storage cost a step, mean",
+            "extra_storage_cost": f"Its excess over alpha {boldest:g}",
+            "extra_storage_cost_margin": f"Give or take, at {CONFIDENCE:.0%}",
             "highest_storage_cost": "Storage cost a step, highest",
             "runs_with_violation": "Runs with a violation",
             "violating_steps": "Violating steps a run",
@@ -142,16 +151,29 @@ def noise_levels(site: Site, load: float | None, wind: float, power: float) -> N
 
 
 def _summary(runs: Sequence[Metrics], reference: Sequence[Metrics]) -> Row:
-    cost = np.array([run.mean_operating_cost for run in runs])
-    extra = cost - [run.mean_operating_cost for run in reference]
+    cost, reference_cost = (np.array([run.mean_operating_cost for run in each]) for each in (runs, reference))
+    storage, reference_storage = (
+        np.array([run.mean_storage_cost for run in each]) for each in (runs, reference)
+    )
+    extra, extra_storage = (
+        paired_difference(cost, reference_cost),
+        paired_difference(storage, reference_storage),
+    )
+    ratio, low, high = deviation_ratio(cost, reference_cost) or (None, None, None)
     return {
         "runs": len(runs),
         "operating_cost": float(cost.mean()),
         "operating_cost_deviation": float(cost.std(ddof=1)),
-        "extra_cost": float(extra.mean()),
-        "extra_cost_error": float(extra.std(ddof=1) / np.sqrt(len(runs))),
+        "extra_cost": extra.mean,
+        "extra_cost_error": extra.standard_error,
+        "extra_cost_margin": extra.margin,
+        "deviation_ratio": ratio,
+        "deviation_ratio_low": low,
+        "deviation_ratio_high": high,
         "net_operating_cost": float(np.mean([run.net_operating_cost for run in runs])),
-        "storage_cost": float(np.mean([run.mean_storage_cost for run in runs])),
+        "storage_cost": float(storage.mean()),
+        "extra_storage_cost": extra_storage.mean,
+        "extra_storage_cost_margin": extra_storage.margin,
         "highest_storage_cost": max(run.mean_storage_cost for run in runs),
         "runs_with_violation": sum(run.violating_steps > 0 for run in runs),
         "violating_steps": float(np.mean([run.violating_steps for run in runs])),

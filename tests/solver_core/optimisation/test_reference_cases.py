@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.cases import REFERENCE_CASES
 from benchmarks.literal_model import solve_literally
 from solver_core import solve
 from tests import cases
@@ -14,14 +15,12 @@ from tests.shared_data import shared_file
 
 FOLDER = Path(cases.__file__).parent
 NAMES = sorted(path.stem for path in FOLDER.glob("*.json"))
-QUICK_OUTSIDE = [
-    *(f"paper_{number:02}" for number in range(24) if number not in (2, 5)),
-    *("congested_1", "no_storage_0", "single_bus_0", "uneven_droop_1", "island_01", "island_04", "island_05"),
-]
+QUICK_OUTSIDE = ["congested_1", "no_storage_0", "single_bus_0", "uneven_droop_1"]
 
 
 def read(name):
-    return json.loads((FOLDER / f"{name}.json").read_text())
+    folder = FOLDER if name in NAMES else REFERENCE_CASES
+    return json.loads((folder / f"{name}.json").read_text())
 
 
 def assert_certified(case, power=1.0, money=1.0):
@@ -35,13 +34,18 @@ def assert_certified(case, power=1.0, money=1.0):
     audit(site, poll, outcome.model_dump(mode="json"))
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [*NAMES, "island_03", "paper_08", "paper_17"])
 @pytest.mark.parametrize(("power", "money"), [(1, 1), (1e6, 1e-4)], ids=["as given", "in W and other money"])
 def test_the_known_optimum_is_found_and_certified(name, power, money):
     assert_certified(read(name), power, money)
 
 
-@pytest.mark.parametrize("name", sorted(set(QUICK_OUTSIDE) - set(NAMES)))
+@pytest.mark.parametrize("name", sorted(path.stem for path in REFERENCE_CASES.glob("*.json")))
+def test_the_speed_benchmarks_cases_are_certified(name):
+    assert_certified(read(name))
+
+
+@pytest.mark.parametrize("name", QUICK_OUTSIDE)
 def test_further_known_optima_are_found_and_certified(name):
     assert_certified(json.loads(shared_file(f"cases/{name}.json").read_text()))
 

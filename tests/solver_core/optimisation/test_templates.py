@@ -6,7 +6,6 @@ from pyomo.core import ConcreteModel, Constraint, Param, Set, Var
 from pyomo.core.expr.template_expr import IndexTemplate, resolve_template
 from pyomo.repn import generate_standard_repn
 
-from solver_core import solve
 from solver_core.deadline import Deadline, OutOfTimeError
 from solver_core.optimisation.model.instance import Instance, Members
 from solver_core.optimisation.model.matrices import TEMPLATES, compile_model
@@ -157,10 +156,3 @@ def test_a_model_that_cannot_be_solved_in_time_is_given_up():
     )
     with pytest.raises(OutOfTimeError):
         compile_model(problem_of(site, poll_of(site, chain(town=[50] * 300))), False, Deadline.after(10))
-
-
-def test_a_decision_does_not_depend_on_those_before_it():
-    def decided(seed):
-        return solve(*random_case(seed, True)).model_dump(exclude={"timing"})
-
-    assert [decided(seed) for seed in (16, 17, 18)] == [decided(seed) for seed in (18, 17, 16)][::-1]

@@ -1,0 +1,47 @@
+"""Confidence intervals for two controllers that met the same runs."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from solver_core.arrays import Array
+
+CONFIDENCE = 0.95
+# With fewer, many a resample holds one run alone, and has no spread.
+FEWEST_TO_RESAMPLE = 8
+
+
+class Difference(NamedTuple):
+    mean: float
+    standard_error: float
+    margin: float
+    """Half the width of the interval."""
+
+
+def paired_difference(values: Array, reference: Array, confidence: float = CONFIDENCE) -> Difference:
+    """The mean of `values − reference`, with Student's interval."""
+    differences = values - reference
+    error = float(differences.std(ddof=1) / np.sqrt(len(differences)))
+    margin = error * float(stats.t.ppf((1 + confidence) / 2, len(differences) - 1))
+    return Difference(float(differences.mean()), error, margin)
+
+
+def deviation_ratio(values: Array, reference: Array) -> tuple[float, float, float] | None:
+    """One standard deviation over the other, and the ends of its bootstrap interval; None for few runs."""
+    if len(np.unique(reference)) < FEWEST_TO_RESAMPLE:
+        return None
+
+    def ratio(values: Array, reference: Array, axis: int = -1) -> Array:
+        return values.std(axis=axis) / np.maximum(reference.std(axis=axis), np.finfo(float).eps)
+
+    interval = stats.bootstrap(
+        (values, reference),
+        ratio,
+        n_resamples=2000,
+        paired=True,
+        confidence_level=CONFIDENCE,
+        method="percentile",
+        random_state=0,
+    ).confidence_interval
+    return float(ratio(values, reference)), float(interval.low), float(interval.high)
