@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
+from scipy.special import stdtrit
 
 from solver_core.arrays import Array
 
@@ -23,7 +24,7 @@ def paired_difference(values: Array, reference: Array, confidence: float = CONFI
     """The mean of `values − reference`, with Student's interval."""
     differences = values - reference
     error = float(differences.std(ddof=1) / np.sqrt(len(differences)))
-    margin = error * float(stats.t.ppf((1 + confidence) / 2, len(differences) - 1))
+    margin = error * float(stdtrit(len(differences) - 1, (1 + confidence) / 2))
     return Difference(float(differences.mean()), error, margin)
 
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
 from solver_core.arrays import Array
+from solver_core.simulation.intervals import paired_difference
 from solver_core.simulation.metrics import Trace
 from solver_core.simulation.record import steps_a_day
 
@@ -79,9 +79,8 @@ def recommend(daily_scores: Mapping[float, Array], seed: int = 0) -> Recommendat
     shares = (
         np.bincount([_choice(choosing[:, drawn]) for drawn in resamples], minlength=len(alphas)) / RESAMPLES
     )
-    extra = judging - judging[choice]
-    margins = stats.t.ppf((1 + CONFIDENCE) / 2, judging.shape[1] - 1) * _standard_error(extra)
-    columns = np.array([alphas, choosing.mean(1), shares, judging.mean(1), extra.mean(1), margins])
+    extra, _, margins = np.transpose([paired_difference(row, judging[choice], CONFIDENCE) for row in judging])
+    columns = np.array([alphas, choosing.mean(1), shares, judging.mean(1), extra, margins])
     candidates = [Candidate(*row) for row in columns.T.tolist()]
     return Recommendation(alphas[choice], candidates, days, judging.shape[1])
 
@@ -91,9 +90,6 @@ def _choice(scores: Array) -> int:
 
     The weather moves all rows alike, so the error is that of the differences, day by day.
     """
-    extra = scores - scores[scores.mean(axis=1).argmin()]
-    return int(np.argmax(extra.mean(axis=1) <= _standard_error(extra)))
-
-
-def _standard_error(table: Array) -> Array:
-    return table.std(axis=1, ddof=1) / np.sqrt(table.shape[1])
+    best = scores[scores.mean(axis=1).argmin()]
+    extra, error, _ = np.transpose([paired_difference(row, best) for row in scores])
+    return int(np.argmax(extra <= error))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver_core.arrays import Array, Indices, Mask
-from solver_core.optimisation.model.instance import Domain, Instance, Members, padded
+from solver_core.optimisation.model.instance import Domain, Instance, Members, any_along, padded
 from solver_core.optimisation.model.statement import (
     Expression,
     Index,
@@ -49,16 +49,16 @@ def corners_by_piece(pieces: list[range]) -> Indices:
 
 def add_fuel_curves(m: Model) -> None:
     """Power and cost are one mix of the corners. Only corners of one convex piece may be mixed."""
-    m.has_fuel_curve = where(lambda data: data.is_step & data[_is_in_piece].any(axis=(1, 2)))
-    m.has_pieces = where(lambda data: data[_has_piece].any(axis=2))
+    m.has_fuel_curve = where(lambda data: data.is_step & any_along(data[_is_in_piece], axis=(1, 2)))
+    m.has_pieces = where(lambda data: any_along(data[_has_piece], axis=2))
     m.has_piece = where(_has_piece, dimensions=3)
-    m.corners = members_by_index(lambda data: Members.where(data[_is_in_piece].any(axis=1)))
-    m.pieces = members_by_index(lambda data: Members.where(data[_is_in_piece].any(axis=2)))
+    m.corners = members_by_index(lambda data: Members.where(any_along(data[_is_in_piece], axis=1)))
+    m.pieces = members_by_index(lambda data: Members.where(any_along(data[_is_in_piece], axis=2)))
     m.corners_of_piece = members_by_index(lambda data: Members.where(data[_is_in_piece]))
     m.corner_power = parameter(lambda data: padded([curve.powers for curve in data[_curves]]))
     m.corner_cost = parameter(lambda data: padded([curve.costs for curve in data[_curves]]))
     m.corner_weight = variable(
-        lambda data: Domain(data.is_step[..., None] & data[_is_in_piece].any(axis=1), upper=1.0)
+        lambda data: Domain(data.is_step[..., None] & any_along(data[_is_in_piece], axis=1), upper=1.0)
     )
     m.piece = variable(lambda data: Domain(data[_has_piece], upper=1.0))
 
@@ -99,5 +99,5 @@ def _is_in_piece(data: Instance) -> Mask:
 
 def _has_piece(data: Instance) -> Mask:
     """Nodes by generators by pieces. A convex curve has no choice of piece."""
-    exists = data[_is_in_piece].any(axis=2)
+    exists = any_along(data[_is_in_piece], axis=2)
     return data.is_step[..., None] & exists & (exists.sum(axis=1, keepdims=True) > 1)

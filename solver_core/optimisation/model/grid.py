@@ -3,7 +3,7 @@
 import numpy as np
 
 from solver_core.arrays import Array, Indices, Mask
-from solver_core.optimisation.model.instance import Domain, Instance, Members, each, positions
+from solver_core.optimisation.model.instance import Domain, Instance, Members, any_along, each, positions
 from solver_core.optimisation.model.shared import forms_island, island_of, step_islands
 from solver_core.optimisation.model.statement import (
     Expression,
@@ -180,7 +180,7 @@ def add_grid_forming(m: Model) -> None:
 
 def _lacks_storage(data: Instance) -> Mask:
     """Nodes by islands: those that no storage forms."""
-    return data[step_islands] & ~data[forms_island][..., data.columns.storages].any(axis=2)[data.phase]
+    return data[step_islands] & ~any_along(data[forms_island][..., data.columns.storages], axis=2)[data.phase]
 
 
 def _must_be_formed(data: Instance) -> Mask:

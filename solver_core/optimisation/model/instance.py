@@ -24,10 +24,10 @@ class Domain(NamedTuple):
 
 
 class Members(NamedTuple):
-    """A table of sets. The set in a cell is `count` entries of `flat`, from `first` on."""
+    """A table of sets. The set in a cell is `size` entries of `flat`, from `first` on."""
 
     first: Indices
-    count: Indices
+    size: Indices
     flat: Indices
 
     @classmethod
@@ -105,6 +105,11 @@ class Instance:
 
 def each(units: Iterable[Any], field: str) -> Array:
     return np.array([getattr(unit, field) for unit in units], dtype=float)
+
+
+def any_along(mask: Mask, axis: int | tuple[int, ...]) -> Mask:
+    """`mask.any(axis)`, typed as the table that it is."""
+    return np.asarray(mask.any(axis=axis))
 
 
 def positions(columns: slice) -> Indices:

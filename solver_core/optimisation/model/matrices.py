@@ -77,7 +77,9 @@ class Matrices:
 def compile_model(problem: Problem, elastic: bool, deadline: Deadline) -> Matrices:
     """Raises `OutOfTimeError` as soon as it is clear that the model cannot be solved in time."""
     filler = _Filler(Instance(problem, elastic), deadline)
-    rows, entries, is_equation = {}, [], []
+    rows: dict[str, slice] = {}
+    entries: list[tuple[Indices, Indices, Array]] = []
+    is_equation: list[bool] = []
     for family in TEMPLATES.constraints:
         if (mask := filler.data[family.mask]).any():
             cells = mask.nonzero()
@@ -86,7 +88,7 @@ def compile_model(problem: Problem, elastic: bool, deadline: Deadline) -> Matric
             is_equation += [family.is_equation] * len(cells[0])
     row, slot, coefficient = map(np.concatenate, zip(*entries, strict=True))
     column, constant = np.concatenate(filler.columns)[slot], np.concatenate(filler.constants)[slot]
-    limit = -np.bincount(row, coefficient * constant, minlength=len(is_equation))
+    limit = -np.bincount(row, coefficient * constant, minlength=len(is_equation)).astype(float)
     lower, upper = map(np.concatenate, zip(*filler.bounds, strict=True))
     kept = (column != ABSENT) & (coefficient != 0)
     matrix = csr_array((coefficient[kept], (row[kept], column[kept])), (len(limit), len(lower)))
@@ -174,7 +176,7 @@ class _Filler:
         members, entries = self.data[over.over.table], np.arange(len(scope[ROW]))
         if over.over.at:
             cells = over.over.cells(self.data, scope)
-            first, count, flat = members.first[cells], members.count[cells], members.flat
+            first, count, flat = members.first[cells], members.size[cells], members.flat
         else:
             first, count, flat = 0, np.full(len(entries), len(members)), members
         ends = count.cumsum()

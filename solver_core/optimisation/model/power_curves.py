@@ -6,7 +6,7 @@ import numpy as np
 
 from solver_core.arrays import Array, Indices, Mask
 from solver_core.optimisation.model.fuel_curves import corners_by_piece
-from solver_core.optimisation.model.instance import Domain, Instance, Members, each, padded
+from solver_core.optimisation.model.instance import Domain, Instance, Members, any_along, each, padded
 from solver_core.optimisation.model.statement import (
     Expression,
     Index,
@@ -53,10 +53,10 @@ def allowed_power(m: Model, n: Index, c: Index) -> Expression:
 def add_power_curves(m: Model) -> None:
     """The energy before a step and the limit in it are one mix of the corners of one concave piece."""
     m.has_limit = where(lambda data: of_limits(data, "direction") != 0)
-    m.has_mixed_limit = where(lambda data: data[_has_piece].any(axis=2))
+    m.has_mixed_limit = where(lambda data: any_along(data[_has_piece], axis=2))
     m.has_limit_piece = where(_has_piece, dimensions=3)
-    m.limit_corners = members_by_index(lambda data: Members.where(data[_is_in_piece].any(axis=2)))
-    m.limit_pieces = members_by_index(lambda data: Members.where(data[_is_in_piece].any(axis=3)))
+    m.limit_corners = members_by_index(lambda data: Members.where(any_along(data[_is_in_piece], axis=2)))
+    m.limit_pieces = members_by_index(lambda data: Members.where(any_along(data[_is_in_piece], axis=3)))
     m.limit_piece_corners = members_by_index(lambda data: Members.where(data[_is_in_piece]))
     m.limit_storage = parameter(lambda data: of_limits(data, "storage"))
     m.limit_direction = parameter(lambda data: of_limits(data, "direction"))
@@ -64,7 +64,7 @@ def add_power_curves(m: Model) -> None:
     m.limit_power = parameter(lambda data: _of_curves(data, "powers", 1))
     m.first_limit = parameter(_first_limits)
     m.limit_weight = variable(
-        lambda data: Domain(_past_the_first_step(data, data[_is_in_piece].any(axis=2)), upper=1.0)
+        lambda data: Domain(_past_the_first_step(data, any_along(data[_is_in_piece], axis=2)), upper=1.0)
     )
     m.limit_piece = variable(lambda data: Domain(data[_has_piece], upper=1.0))
 
@@ -105,7 +105,7 @@ def _is_in_piece(data: Instance) -> Mask:
 
 
 def _has_piece(data: Instance) -> Mask:
-    return _past_the_first_step(data, data[_is_in_piece].any(axis=3))
+    return _past_the_first_step(data, any_along(data[_is_in_piece], axis=3))
 
 
 def _past_the_first_step(data: Instance, by_phase: Mask) -> Mask:

@@ -6,7 +6,7 @@ import numpy as np
 from pyomo.core import Constraint
 
 from solver_core.arrays import Array, Mask
-from solver_core.optimisation.model.instance import Domain, Instance, Members
+from solver_core.optimisation.model.instance import Domain, Instance, Members, any_along
 from solver_core.optimisation.model.power_curves import allowed_power, of_limits
 from solver_core.optimisation.model.shared import forms_island, is_in_island, step_islands
 from solver_core.optimisation.model.statement import (
@@ -104,7 +104,7 @@ def _add_storage_ability(
     """
 
     def is_asked(data: Instance) -> Mask:
-        forms = data[forms_island][..., data.columns.storages].any(axis=1)[data.phase]
+        forms = any_along(data[forms_island][..., data.columns.storages], axis=1)[data.phase]
         return data.is_step & forms & (data[hours] is not None)
 
     def is_curbed(data: Instance) -> Mask:

@@ -37,7 +37,7 @@ def add_nested_risk(m: Model) -> None:
         lambda data: data.tree.conditional_probability / (data.problem.control.alpha or 1.0)
     )
     m.chain_cost = variable(lambda data: Domain(data[_begins_chain], lower=-np.inf))
-    m.threshold = variable(lambda data: Domain(data[_branches].count > 0, lower=-np.inf))
+    m.threshold = variable(lambda data: Domain(data[_branches].size > 0, lower=-np.inf))
     # An outcome at least as likely as alpha can never lie above the threshold.
     m.beyond_threshold = variable(
         lambda data: Domain(

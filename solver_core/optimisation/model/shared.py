@@ -3,7 +3,7 @@
 import numpy as np
 
 from solver_core.arrays import Indices, Mask
-from solver_core.optimisation.model.instance import Instance, Members, positions
+from solver_core.optimisation.model.instance import Instance, Members, any_along, positions
 from solver_core.optimisation.model.statement import Model, members, members_by_index, parameter, where
 
 
@@ -48,7 +48,7 @@ def is_in_island(data: Instance) -> Mask:
 
 def step_islands(data: Instance) -> Mask:
     """Nodes by islands: those that there are in each step."""
-    return data[is_in_island].any(axis=2)[data.phase] & data.is_step
+    return any_along(data[is_in_island], axis=2)[data.phase] & data.is_step
 
 
 def forms_island(data: Instance) -> Mask:

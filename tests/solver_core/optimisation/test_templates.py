@@ -46,7 +46,7 @@ def fill(model, data, matrices):
             )
         elif isinstance(table, Members):
             for cell, first in np.ndenumerate(table.first):
-                component[key_of(cell)] = table.flat[first : first + table.count[cell]].tolist()
+                component[key_of(cell)] = table.flat[first : first + table.size[cell]].tolist()
         elif table.dtype != bool:
             component.update(table.tolist())
     return column_of
