@@ -15,20 +15,20 @@ from typing import Any
 
 import numpy as np
 
-from app.bridge.gateway import Gateway
-from app.bridge.plant import Plant
+from app.bridge.cycle import BridgeCycle
+from app.bridge.modbus_devices import ModbusDevices
 from app.bridge.register_map import RegisterMap
 from app.bridge.service_client import ServiceClient
 from app.example_sites import example_site
-from app.logs import configure_logging
+from app.service.logs import configure_logging
 from benchmarks.faulty_line import Fate
 from benchmarks.live_server import LiveServer
 from benchmarks.modbus_devices import LARGE, SMALL, STATION, Devices
 from benchmarks.polling import stored_decisions
 from solver_core.rules.step import Command
 from solver_core.simulation.documents import PlantSettings
-from solver_core.simulation.plant import SimulatedPlant
 from solver_core.simulation.record import in_power
+from solver_core.simulation.simulated_plant import SimulatedPlant
 from solver_core.simulation.synthetic import synthetic_history
 
 SITE = example_site("village")
@@ -52,12 +52,12 @@ def run(server: LiveServer, site_id: str, minutes: int, seed: int, faulty_share:
         faults: list[Fate] = ["request lost", "reply lost", 1.5 * TIMEOUT_S, 2.5 * TIMEOUT_S]
         return chance.choice(faults) if chance.random() < faulty_share else "sound"
 
-    with closing(Devices(START)) as devices, closing(Plant()) as modbus:
+    with closing(Devices(START)) as devices, closing(ModbusDevices()) as modbus:
         devices.serial.fate = devices.network.fate = fate
         own = {"service": server.url, "site": site_id, "clock_tolerance_s": 1e10}
         register_map = RegisterMap.model_validate(devices.map_document(TIMEOUT_S) | own)
         with closing(ServiceClient(register_map, None, lambda: devices.now)) as service:
-            gateway = Gateway(register_map, modbus, service, lambda: devices.now, write=True)
+            gateway = BridgeCycle(register_map, modbus, service, lambda: devices.now, write=True)
             for minute in range(minutes):
                 step, begins = minute // 30, START + timedelta(minutes=minute)
                 if minute % 45 == 7:
@@ -89,7 +89,7 @@ def _set_up(server: LiveServer, site_id: str, values: dict[str, list[float]]) ->
     server.client.post(f"{path}/measurements", json={"time": times, "values": values}).raise_for_status()
 
 
-def _run_cycles(gateway: Gateway, devices: Devices, minute: datetime) -> None:
+def _run_cycles(gateway: BridgeCycle, devices: Devices, minute: datetime) -> None:
     """The clock stands still while the service thinks. An engine needs from one cycle to the next."""
     for seconds in CYCLES_AT_S:
         devices.now = minute + timedelta(seconds=seconds)

@@ -1,7 +1,7 @@
 """Problems for the speed benchmarks, each a site and a request."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,13 +10,13 @@ import numpy as np
 
 import solver_core
 from app.example_sites import example_site
-from solver_core.decision.decide import decide
 from solver_core.decision.outlook import anticipate
+from solver_core.decision.planning import decide
 from solver_core.decision.situation import Situation, situate
-from solver_core.history.documents import Samples
+from solver_core.history.documents import history_document
 from solver_core.simulation.documents import PlantSettings
-from solver_core.simulation.plant import SimulatedPlant, command_of
 from solver_core.simulation.record import in_power
+from solver_core.simulation.simulated_plant import SimulatedPlant, command_of
 from solver_core.simulation.synthetic import synthetic_history
 from solver_core.site.clock import step_length
 
@@ -117,22 +117,13 @@ def made_up(
     samples = synthetic_history(site, time - HISTORY_STEPS * step_length(site), HISTORY_STEPS, seed)
     if with_history:
         return Case(
-            f"seed {seed}", document, {"time": time.isoformat(), **state, "history": history_of(samples)}
+            f"seed {seed}",
+            document,
+            {"time": time.isoformat(), **state, "history": history_document(samples)},
         )
     return _case(
         f"seed {seed}", situate(site, solver_core.Poll(time=time, **state), samples, now=time), state
     )
-
-
-def history_of(samples: Mapping[str, Samples]) -> Json:
-    """As a poll carries it. All series have the same stamps."""
-    stamps = next(iter(samples.values())).times
-    return {
-        "time": [datetime.fromtimestamp(stamp, UTC).isoformat() for stamp in stamps.tolist()],
-        "values": {
-            name: [None if np.isnan(v) else v for v in own.values.tolist()] for name, own in samples.items()
-        },
-    }
 
 
 def _generator(name: str, bus: str, rating: float, random: np.random.Generator) -> Json:

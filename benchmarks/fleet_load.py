@@ -22,7 +22,7 @@ from benchmarks.live_server import LiveServer, wait_until
 from benchmarks.own_services import OwnPostgresql, OwnRedis
 
 
-class Asked(NamedTuple):
+class RequestContext(NamedTuple):
     sent: float
     seconds: float
     id: str
@@ -49,16 +49,16 @@ def processor_seconds() -> float:
     return total
 
 
-def poll_at_once(servers: list[LiveServer], sites: int, budget_s: float) -> list[Asked]:
+def poll_at_once(servers: list[LiveServer], sites: int, budget_s: float) -> list[RequestContext]:
     bodies, barrier = [polling.poll(0, budget_s, seed) for seed in range(sites)], Barrier(sites)
 
-    def ask(index: int) -> Asked:
+    def ask(index: int) -> RequestContext:
         url = f"{servers[index % len(servers)].url}/v1/sites/site-{index}/decisions"
         barrier.wait()
         sent = time.monotonic()
         answer = client.post(url, json=bodies[index])
         seconds, decision = time.monotonic() - sent, answer.raise_for_status().json()
-        return Asked(sent, seconds, decision["id"], decision["status"])
+        return RequestContext(sent, seconds, decision["id"], decision["status"])
 
     limits = httpx.Limits(max_connections=None)
     with (

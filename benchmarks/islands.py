@@ -15,13 +15,13 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from app.settings import usable_cores
-from app.studies.inputs import control_changes, with_control
+from app.service.settings import usable_cores
+from app.studies.inputs import control_changes
 from benchmarks.island_runs import ISLANDS, OTHER_PERIODS, STEPS, Island, run_of
+from solver_core.simulation.baselines import rule_candidates
 from solver_core.simulation.closed_loop import simulate, steps_of
 from solver_core.simulation.documents import Step
 from solver_core.simulation.metrics import Trace, measure
-from solver_core.simulation.rules import rule_candidates
 from solver_core.simulation.runs import Hindsight, Run
 
 # A rule's setting counts only if it breaks a limit in no more steps than this.
@@ -79,7 +79,7 @@ def result_on(island: Island, arguments: argparse.Namespace) -> Result:
     run = run_of(island, arguments.folder)
     run = run.model_copy(
         update={
-            "site": with_control(run.site, control_changes(arguments.control)),
+            "site": run.site.with_control(control_changes(arguments.control)),
             "seed": arguments.seed,
             "meters_available_power": not arguments.delivered,
         }

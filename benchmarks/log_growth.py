@@ -27,7 +27,7 @@ from app.storage.migrate import open_database
 from app.storage.runs import DETAILS, Run
 from app.storage.tables import decision_details, decisions
 from app.storage.thinning import Thinner
-from app.studies.gateway import drive
+from app.studies.simulated_gateway import drive
 from benchmarks.live_server import LiveServer
 from solver_core.simulation.synthetic import synthetic_history
 

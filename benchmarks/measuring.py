@@ -30,7 +30,7 @@ def with_islandmpc(site: Json, request: Json, limit_s: float) -> Solved:
 
     from solver_core import Outcome, Poll, Site
     from solver_core.deadline import Deadline
-    from solver_core.decision.decide import decide
+    from solver_core.decision.planning import decide
     from solver_core.decision.situation import situate
     from solver_core.history.stamps import samples_of
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from app.example_sites import example_site
 from app.storage.migrate import open_database
-from app.studies.gateway import drive
+from app.studies.simulated_gateway import drive
 from benchmarks.live_server import LiveServer, wait_until
 from benchmarks.log_growth import END, MONTH, STEP, TEN_YEARS, TIMED_SITE, fill, real_runs
 from solver_core.simulation.metrics import Trace, measure

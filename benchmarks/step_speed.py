@@ -19,9 +19,9 @@ from typing import IO
 
 import numpy as np
 
-from benchmarks.cases import Json, history_of
+from benchmarks.cases import Json
 from benchmarks.island_runs import ISLANDS, Island, plant_file, run_of
-from solver_core.history.documents import Samples
+from solver_core.history.documents import Samples, history_document
 from solver_core.history.needs import history_steps
 from solver_core.simulation.closed_loop import steps_of
 
@@ -51,7 +51,9 @@ def polls_of(island: Island, folder: Path, count: int) -> Iterator[Json]:
             samples = run.record.metered_before(site, reached.step, np.zeros((0, len(site.renewables))))
             yield {
                 "time": run.record.time_of(site, reached.step).isoformat(),
-                "history": history_of({name: Samples(t[kept], v[kept]) for name, (t, v) in samples.items()}),
+                "history": history_document(
+                    {name: Samples(t[kept], v[kept]) for name, (t, v) in samples.items()}
+                ),
                 **reached.condition.measured(site, False).model_dump(
                     exclude_none=True,
                     include={"generators": {"__all__": {"on"}}, "storages": {"__all__": {"energy"}}},

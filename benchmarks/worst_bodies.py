@@ -23,8 +23,8 @@ from typing import Any
 
 import psutil
 
-from app.json_text import LARGE_FROM_VALUES
-from app.settings import Settings
+from app.service.json_bodies import LARGE_FROM_VALUES
+from app.service.settings import Settings
 from benchmarks import polling
 from benchmarks.live_server import LiveServer
 

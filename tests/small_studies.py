@@ -30,8 +30,8 @@ def quick_run(site=None, steps=6, history=None, **fields):
     return Run(site=site, record=Record.of(site, history or history_for(site), START, steps), **fields)
 
 
-def trace_of(run, leg):
-    return Trace.of(run, leg.steps)
+def trace_of(run, segment):
+    return Trace.of(run, segment.steps)
 
 
 def untimed(steps):

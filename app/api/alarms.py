@@ -5,15 +5,15 @@ from typing import Annotated
 
 from fastapi import APIRouter, Path, Query, Request
 
-from app.access import Action
 from app.api.bodies import json_body, read_json
 from app.api.dependencies import QueryTime, SiteId, TheCaller, TheService, canonical_id
 from app.api.problems import problems
-from app.shift_documents import Alarm
+from app.service.access import Action
+from app.service.documents.alarms import Alarm
 from app.storage import alarms, sites
 from app.storage.database import Connection
 from solver_core.schema import Identifier, Schema
-from solver_core.site.clock import in_utc
+from solver_core.site import in_utc
 
 router = APIRouter(prefix="/v1", tags=["alarms"])
 

@@ -8,26 +8,27 @@ from fastapi import Depends, FastAPI, Request
 from app.api import (
     alarms,
     backtests,
+    clean_history,
     decision_list,
     decisions,
     explanations,
-    first_visit,
     forecasts,
     health,
+    identity,
     measurements,
     orders,
     overview,
     reports,
-    setting_up,
+    site_checks,
     sites,
     timeline,
     weather,
 )
-from app.api.front_door import FrontDoor
+from app.api.middleware import RequestGuard
 from app.api.openapi import openapi_schema
 from app.api.pages import serve_pages
 from app.api.problems import answer_errors_as_problems, problems
-from app.service import Service
+from app.service.wiring import Service
 from solver_core.errors import InputError
 
 RESOURCES = (
@@ -38,14 +39,15 @@ RESOURCES = (
     alarms,
     reports,
     backtests,
-    setting_up,
+    site_checks,
+    clean_history,
     weather,
     forecasts,
     orders,
     explanations,
     timeline,
     overview,
-    first_visit,
+    identity,
 )
 DESCRIPTION = (
     "Risk-averse operation control for islanded microgrids. Put a site, then poll it at each step. "
@@ -64,7 +66,7 @@ def create_app(service: Service) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.service = service
-    app.add_middleware(FrontDoor, keyring=service.keyring)
+    app.add_middleware(RequestGuard, keyring=service.keyring)
     answer_errors_as_problems(app)
     for resource in RESOURCES:
         app.include_router(

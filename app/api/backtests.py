@@ -6,12 +6,12 @@ from typing import Annotated
 from fastapi import APIRouter, Request
 from pydantic import Field
 
-from app.access import Action
 from app.api.bodies import json_body, read_json
 from app.api.dependencies import SiteId, TheCaller, TheService
 from app.api.problems import problems
 from app.operations import backtests
-from app.shift_documents import Backtest
+from app.service.access import Action
+from app.service.documents.backtests import Backtest
 from solver_core.schema import Schema, Whole
 
 router = APIRouter(prefix="/v1/sites/{site}/backtests", tags=["reports"])

@@ -14,8 +14,8 @@ from fastapi import Request
 from pydantic import BaseModel
 from starlette.requests import ClientDisconnect
 
-from app.errors import StalledError, TooLargeError, UnavailableError
-from app.json_text import JsonBody, Model
+from app.service.errors import StalledError, TooLargeError, UnavailableError
+from app.service.json_bodies import JsonBody, Model
 from solver_core.deadline import Deadline
 from solver_core.errors import InputError, TooLargeUnpackedError
 
@@ -109,7 +109,9 @@ async def read_file(request: Request, reader: Callable[..., Any], *arguments: An
     service = request.app.state.service
     try:
         # Any file may be large once it is unpacked.
-        return await service.readers.run(reader, *arguments, service.settings.max_csv_bytes, is_large=True)
+        return await service.body_parsers.run(
+            reader, *arguments, service.settings.max_csv_bytes, is_large=True
+        )
     except TooLargeUnpackedError as error:
         raise TooLargeError(error.message) from error
 
@@ -117,7 +119,7 @@ async def read_file(request: Request, reader: Callable[..., Any], *arguments: An
 async def read_json(request: Request, model: type[Model]) -> Model:
     """For a model whose limits keep it small, however large its text."""
     async with received_json(request, model) as body:
-        return await request.app.state.service.readers.run(
+        return await request.app.state.service.body_parsers.run(
             attrgetter("document"), body, is_large=body.is_large
         )
 

@@ -9,15 +9,15 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import TypeAdapter
 
-from app.access import Action
+from app.api.decision_csv import DecisionTable
 from app.api.dependencies import Since, SiteId, TheCaller, TheService, Until
-from app.decision_table import DecisionTable
-from app.documents import DecisionPage
+from app.operations.time_range import range_in_utc
+from app.service.access import Action
+from app.service.documents.decisions import DecisionPage
 from app.storage import run_queries, sites
 from app.storage.database import Database
 from app.storage.run_queries import Position, Selection
-from app.time_range import range_in_utc
-from solver_core.decision.outcome import Status
+from solver_core.decision import Status
 from solver_core.errors import InputError
 from solver_core.schema import Identifier, Timestamp
 

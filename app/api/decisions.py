@@ -7,18 +7,18 @@ from uuid import uuid4
 
 from fastapi import APIRouter, Header, Path, Request, Response
 
-from app.access import Action, Caller
 from app.api import examples
 from app.api.bodies import json_body, read_json, received_json, unless_abandoned
 from app.api.dependencies import SiteId, TheCaller, TheService, canonical_id
 from app.api.problems import problems
-from app.documents import Decision, LoggedDecision, PollRequest
-from app.errors import DatabaseDownError, NotFoundError
-from app.polling.answer import Asked, decision_json
+from app.polling.answer import RequestContext, decision_json
 from app.polling.controller import Answered
 from app.polling.preparing import PollHead
 from app.polling.replay import ReplayRequest, prepare_replay
-from app.service import Service
+from app.service.access import Action, Caller
+from app.service.documents.decisions import Decision, LoggedDecision, PollRequest
+from app.service.errors import DatabaseDownError, NotFoundError
+from app.service.wiring import Service
 from app.storage import runs, sites
 from app.storage.database import Connection
 from app.storage.runs import Run, pack
@@ -60,7 +60,9 @@ async def poll(
     may_control = caller.may(Action.CONTROL)
     with service.place_in_queue(site, caller, 1.0 if may_control else DRY_RUN_SHARE_OF_QUEUE):
         async with received_json(request, PollRequest) as body:
-            head = await service.readers.run(PollHead.of, body, is_large=body.is_large, is_poll=may_control)
+            head = await service.body_parsers.run(
+                PollHead.of, body, is_large=body.is_large, is_poll=may_control
+            )
             caller.require(Action.TRY if head.dry_run else Action.CONTROL)
             working = service.controller.poll(
                 site, body, head, caller, idempotency_key, request.state.arrived
@@ -116,10 +118,10 @@ async def replay_decision(
         stored = await service.database.run(
             partial(sites.get, site_id=decision.site, version=decision.site_version)
         )
-        job = await service.readers.run(
+        job = await service.body_parsers.run(
             prepare_replay, original, stored.site, changes, is_large=original.is_large
         )
-        asked = Asked(
+        context = RequestContext(
             str(uuid4()),
             stored,
             caller.name,
@@ -128,7 +130,7 @@ async def replay_decision(
             dry_run=True,
             replay_of=decision.id,
         )
-        return await _answer(await unless_abandoned(request, service.controller.run(asked, job)))
+        return await _answer(await unless_abandoned(request, service.controller.run(context, job)))
 
 
 async def find_run(service: Service, caller: Caller, action: Action, decision_id: str) -> tuple[Run, bool]:

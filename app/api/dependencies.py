@@ -8,9 +8,9 @@ from fastapi import Depends, Path, Query, Request
 from fastapi.security import APIKeyHeader, HTTPAuthorizationCredentials, HTTPBearer
 from pydantic import BeforeValidator
 
-from app.access import Caller
-from app.documents import SITE_ID_PATTERN
-from app.service import Service
+from app.service.access import Caller
+from app.service.documents.sites import SITE_ID_PATTERN
+from app.service.wiring import Service
 from solver_core.schema import Timestamp
 
 _bearer = HTTPBearer(

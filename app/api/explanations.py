@@ -6,23 +6,29 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request
 
-from app.access import Action
 from app.api.bodies import unless_abandoned
 from app.api.decisions import ANALYSIS_SHARE_OF_QUEUE, DecisionId, find_run
 from app.api.dependencies import TheCaller, TheService
 from app.api.problems import problems
-from app.errors import ConflictError
-from app.service import Service
+from app.service.access import Action
+from app.service.errors import ConflictError
+from app.service.wiring import Service
 from app.storage import sites
 from app.storage.runs import Run, unpack
-from app.worker.jobs import LEAST_ANALYSIS_S, BreakdownJob, ExplainJob, Lane, TimeLimit
+from app.worker.jobs import LEAST_ANALYSIS_S, BreakdownJob, ExplainJob, JobQueue, TimeLimit
 from solver_core.errors import InputError
-from solver_core.explanation.breakdown import break_down
-from solver_core.explanation.documents import Breakdown, Explanation
-from solver_core.explanation.obligations import obligation, why, why_in_fallback
-from solver_core.explanation.past import PastDecision, rebuilt_plan
+from solver_core.explanation import (
+    Breakdown,
+    Explanation,
+    PastDecision,
+    break_down,
+    obligation,
+    rebuilt_plan,
+    why,
+    why_in_fallback,
+)
 from solver_core.limits import MAX_TIME_BUDGET_S
-from solver_core.site.site import Site
+from solver_core.site import Site
 
 router = APIRouter(prefix="/v1/decisions/{id}", tags=["explanations"], responses=problems(409))
 
@@ -41,7 +47,7 @@ async def break_decision_down(
             )
         job = await asyncio.to_thread(lambda: BreakdownJob(past=past, plan=_plan_json(run)).model_dump_json())
         working = service.workers.run(
-            run.decision.site, job, Lane.ANALYSIS, TimeLimit.after(LEAST_ANALYSIS_S)
+            run.decision.site, job, JobQueue.ANALYSIS, TimeLimit.after(LEAST_ANALYSIS_S)
         )
         return (await unless_abandoned(request, working)).required(Breakdown)
 
@@ -76,7 +82,7 @@ async def _solved(service: Service, run: Run, past: PastDecision, columns: list[
         lambda: ExplainJob(past=past, plan=_plan_json(run), columns=columns).model_dump_json()
     )
     seconds = min(max(len(columns) * past.control.time_budget_s, LEAST_ANALYSIS_S), MAX_TIME_BUDGET_S)
-    result = await service.workers.run(run.decision.site, job, Lane.ANALYSIS, TimeLimit.after(seconds))
+    result = await service.workers.run(run.decision.site, job, JobQueue.ANALYSIS, TimeLimit.after(seconds))
     return result.required(Explanation)
 
 

@@ -6,28 +6,24 @@ from operator import attrgetter
 
 from fastapi import APIRouter, Request
 
-from app.access import Action
 from app.api import examples
 from app.api.bodies import json_body, received_json, unless_abandoned
 from app.api.decisions import ANALYSIS_SHARE_OF_QUEUE
 from app.api.dependencies import SiteId, TheCaller, TheService
 from app.api.problems import problems
-from app.json_text import JsonBody
-from app.polling.recall import Recall, merged, read_recall
-from app.polling.upkeep import read_scores
+from app.polling.housekeeping import read_scores
+from app.polling.snapshot import SiteSnapshot, merged, read_snapshot
+from app.service.access import Action
+from app.service.json_bodies import JsonBody
 from app.storage import runs, sites
 from app.storage.database import Connection
-from app.worker.jobs import LEAST_ANALYSIS_S, ForecastAnswer, ForecastJob, Lane, TimeLimit
-from solver_core.decision.orders import fitting
-from solver_core.decision.situation import resolve_control
-from solver_core.forecasting.score import ForecastScore, score_warnings
-from solver_core.history.documents import History
-from solver_core.history.stamps import samples_of, stamp_warnings
-from solver_core.history.window import with_weather
-from solver_core.plausibility.checks import cross_check
+from app.worker.jobs import LEAST_ANALYSIS_S, ForecastAnswer, ForecastJob, JobQueue, TimeLimit
+from solver_core.decision import applicable_orders, resolve_control
+from solver_core.forecasting import ForecastScore, score_warnings
+from solver_core.history import History, samples_of, stamp_warnings, with_weather
+from solver_core.plausibility import cross_check
 from solver_core.schema import Notice, Schema, Timestamp
-from solver_core.site.clock import in_utc, planned_step
-from solver_core.site.control import ControlOverrides
+from solver_core.site import ControlOverrides, in_utc, planned_step
 
 router = APIRouter(prefix="/v1/sites/{site}/forecasts", tags=["forecasts"])
 
@@ -55,12 +51,12 @@ async def make_forecast(
     caller.require(Action.READ, site)
     with service.place_in_queue(site, caller, ANALYSIS_SHARE_OF_QUEUE):
         async with received_json(request, ForecastRequest) as body:
-            now, read = datetime.now(UTC), partial(service.readers.run, is_large=body.is_large)
+            now, read = datetime.now(UTC), partial(service.body_parsers.run, is_large=body.is_large)
             time = await read(attrgetter("document.time"), body)
-            recall = await service.database.run(partial(read_recall, site_id=site, time=time, now=now))
-            job, warnings = await read(_job, recall, body, now)
+            snapshot = await service.database.run(partial(read_snapshot, site_id=site, time=time, now=now))
+            job, warnings = await read(_job, snapshot, body, now)
         limit = TimeLimit.after(max(job.control.time_budget_s, LEAST_ANALYSIS_S))
-        working = service.workers.run(site, job.model_dump_json(), Lane.ANALYSIS, limit)
+        working = service.workers.run(site, job.model_dump_json(), JobQueue.ANALYSIS, limit)
         answer = (await unless_abandoned(request, working)).required(ForecastAnswer)
     return ForecastAnswer(forecast=answer.forecast, warnings=warnings + answer.warnings)
 
@@ -79,19 +75,19 @@ async def score_forecasts(site: SiteId, service: TheService, caller: TheCaller) 
 
 
 def _job(
-    recall: Recall, sent_body: JsonBody[ForecastRequest], now: datetime
+    snapshot: SiteSnapshot, sent_body: JsonBody[ForecastRequest], now: datetime
 ) -> tuple[ForecastJob, list[Notice]]:
     body = sent_body.document
-    site, start = recall.stored.site, planned_step(recall.stored.site, body.time, now)
-    site, control = resolve_control(site, body.control, recall.stored.id, start)
+    site, start = snapshot.stored.site, planned_step(snapshot.stored.site, body.time, now)
+    site, control = resolve_control(site, body.control, snapshot.stored.id, start)
     site.check_control(control)
     sent = samples_of(site, body.history, near=in_utc(site, body.time or now, now)) if body.history else {}
-    orders, _ = fitting(site, recall.order_book.orders, start)
+    orders, _ = applicable_orders(site, snapshot.order_book.orders, start)
     checked = cross_check(
-        site, merged(recall.measured, sent), start, recall.caps_by_step(start), orders=orders
+        site, merged(snapshot.measured, sent), start, snapshot.caps_by_step(start), orders=orders
     )
-    history, warnings = with_weather(site, checked.history, recall.weather), checked.warnings
-    warnings += (stamp_warnings(site, body.history) if body.history else []) + score_warnings(recall.scores)
+    history, warnings = with_weather(site, checked.history, snapshot.weather), checked.warnings
+    warnings += (stamp_warnings(site, body.history) if body.history else []) + score_warnings(snapshot.scores)
     return ForecastJob(
-        site=site, control=control, start=start, history=history, fits=dict(recall.fits), orders=orders
+        site=site, control=control, start=start, history=history, fits=dict(snapshot.fits), orders=orders
     ), warnings

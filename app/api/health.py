@@ -7,11 +7,11 @@ from typing import Literal
 from fastapi import APIRouter, Response
 from fastapi.responses import PlainTextResponse
 
-from app.access import Action
 from app.api.dependencies import TheCaller, TheService
 from app.api.problems import problems
-from app.errors import DatabaseDamagedError, DatabaseDownError, ForbiddenError, UnavailableError
-from app.storage import findings
+from app.service.access import Action
+from app.service.errors import DatabaseDamagedError, DatabaseDownError, ForbiddenError, UnavailableError
+from app.storage import fits_and_scores
 from app.storage.database import Purpose, ping
 from solver_core.schema import Schema
 
@@ -53,7 +53,7 @@ async def metrics(service: TheService, caller: TheCaller) -> Response:
     summaries, scores = [], {}
     with suppress(DatabaseDownError):
         summaries = await service.summaries(PROBE_WAIT_S)
-        scores = await service.database.run(findings.scores_of_each_site, PROBE_WAIT_S)
+        scores = await service.database.run(fits_and_scores.scores_of_each_site, PROBE_WAIT_S)
     return Response(
         await asyncio.to_thread(service.metrics.exposition, summaries, scores), media_type=PROMETHEUS_TEXT
     )

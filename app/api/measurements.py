@@ -5,24 +5,23 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
-from app.access import Action
 from app.api import examples
 from app.api.bodies import json_body, read_file, received_json_or_file
 from app.api.dependencies import QueryTime, Since, SiteId, TheCaller, TheService, Until
 from app.api.problems import problems
-from app.documents import HistoryChange
-from app.json_text import JsonBody
 from app.operations import history
 from app.operations.history import Deletion, ImportReport, Measurements
+from app.service.access import Action
+from app.service.documents.history import HistoryChange
+from app.service.json_bodies import JsonBody
 from app.storage import history_changes, sites
 from app.storage.database import Connection, Purpose
 from app.storage.samples import require_one_requests_worth
 from app.worker import child
-from app.worker.readers import LONGEST_READING_S
-from solver_core.history.csv_import.documents import CsvOptions
-from solver_core.history.documents import History
+from app.worker.body_parsers import LONGEST_READING_S
+from solver_core.history import CsvOptions, History
 from solver_core.schema import Identifier, Schema
-from solver_core.site.clock import in_utc
+from solver_core.site import in_utc
 
 router = APIRouter(prefix="/v1/sites/{site}/measurements", tags=["measurements"])
 
@@ -63,7 +62,7 @@ async def store_measurements(
     async with received_json_or_file(request, History) as body:
         if isinstance(body, JsonBody):
             file = None
-            samples, warnings = await service.readers.run(
+            samples, warnings = await service.body_parsers.run(
                 history.samples_sent, stored.site, body, is_large=body.is_large
             )
         else:

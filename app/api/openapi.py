@@ -11,10 +11,12 @@ from app.api.alarms import Acknowledgement
 from app.api.backtests import BacktestRequest
 from app.api.forecasts import ForecastRequest
 from app.api.problems import Problem
-from app.documents import OrderRequest, PollRequest, SiteUpload
 from app.polling.replay import ReplayRequest
-from solver_core.history.documents import History
-from solver_core.weather.documents import WeatherForecast
+from app.service.documents.decisions import PollRequest
+from app.service.documents.orders import OrderRequest
+from app.service.documents.sites import SiteUpload
+from solver_core.history import History
+from solver_core.weather import WeatherForecast
 
 # FastAPI does not see these, since the routes read them themselves.
 BODY_MODELS: tuple[type[BaseModel], ...] = (

@@ -5,21 +5,21 @@ from typing import Annotated
 
 from fastapi import APIRouter, Path, Query, Request, Response
 
-from app.access import Action, Caller
 from app.api import examples
 from app.api.bodies import json_body, read_json
 from app.api.decisions import ANALYSIS_SHARE_OF_QUEUE
 from app.api.dependencies import QueryTime, Since, SiteId, TheCaller, TheService, Until, canonical_id
 from app.api.problems import problems
-from app.documents import GivenOrder, OrderPage, OrderRequest, StoredOrder
-from app.errors import UnavailableError
 from app.operations.orders import appraisal_job, give, not_appraised
-from app.service import Service
+from app.operations.time_range import range_in_utc
+from app.service.access import Action, Caller
+from app.service.documents.orders import GivenOrder, OrderPage, OrderRequest, StoredOrder
+from app.service.errors import UnavailableError
+from app.service.wiring import Service
 from app.storage import orders, sites
 from app.storage.database import Connection
-from app.time_range import range_in_utc
-from app.worker.jobs import LEAST_ANALYSIS_S, Lane, TimeLimit
-from solver_core.decision.outcome import Appraisal
+from app.worker.jobs import LEAST_ANALYSIS_S, JobQueue, TimeLimit
+from solver_core.decision import Appraisal
 from solver_core.errors import InputError
 
 router = APIRouter(prefix="/v1", tags=["orders"])
@@ -102,7 +102,7 @@ async def _appraisal(service: Service, caller: Caller, order: StoredOrder) -> Ap
             if isinstance(job, list):
                 return Appraisal(warnings=job)
             limit = TimeLimit.after(LEAST_ANALYSIS_S)
-            result = await service.workers.run(order.site, job.model_dump_json(), Lane.ANALYSIS, limit)
+            result = await service.workers.run(order.site, job.model_dump_json(), JobQueue.ANALYSIS, limit)
         failure = not_appraised(f"The optimiser gave no plan: {result.failure}.")
         return result.answer_if_any(Appraisal) or Appraisal(warnings=failure)
     except UnavailableError:

@@ -4,12 +4,12 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
-from app.access import Action
+from app.api.decision_csv import csv_lines
 from app.api.decisions import ANALYSIS_SHARE_OF_QUEUE
 from app.api.dependencies import Since, SiteId, TheCaller, TheService, Until
-from app.decision_table import csv_lines
 from app.operations.reports.reporter import Grouping
-from app.shift_documents import GeneratorTotals, RuleEstimate, SiteReport, Totals
+from app.service.access import Action
+from app.service.documents.reports import GeneratorTotals, RuleEstimate, SiteReport, Totals
 
 router = APIRouter(prefix="/v1/sites/{site}", tags=["reports"])
 

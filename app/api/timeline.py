@@ -9,25 +9,22 @@ from typing import Annotated
 import numpy as np
 from fastapi import APIRouter, Query
 
-from app.access import Action
 from app.api.dependencies import Since, SiteId, TheCaller, TheService, Until
-from app.documents import Decision, SiteVersion
 from app.operations.history import Measurements, on_steps
 from app.operations.summaries import Charge, charges
+from app.operations.time_range import range_in_utc
+from app.service.access import Action
+from app.service.documents.decisions import Decision
+from app.service.documents.sites import SiteVersion
 from app.storage import samples, sites
+from app.storage.chart_queries import FirstStep, last_of_each_step, last_step
 from app.storage.database import Connection
 from app.storage.run_queries import Selection
-from app.storage.timeline import FirstStep, last_of_each_step, last_step
-from app.time_range import range_in_utc
-from solver_core.decision.outcome import Status
+from solver_core.decision import Status
 from solver_core.errors import InputError
-from solver_core.history.cleaning import screen
-from solver_core.history.ranges import to_power
+from solver_core.history import screen, to_power
 from solver_core.schema import Schema
-from solver_core.site.clock import step_holding, step_length
-from solver_core.site.site import Site
-from solver_core.site.state import PlantState
-from solver_core.site.units import Unit
+from solver_core.site import PlantState, Site, Unit, step_holding, step_length
 
 router = APIRouter(prefix="/v1/sites/{site}", tags=["decisions"])
 

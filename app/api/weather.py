@@ -5,20 +5,20 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request
 
-from app.access import Action
 from app.api import examples
 from app.api.bodies import json_body, read_file, received_json_or_file
 from app.api.dependencies import QueryTime, SiteId, TheCaller, TheService
 from app.api.problems import problems
-from app.documents import WeatherReport
-from app.json_text import JsonBody
 from app.operations.weather import forecasts
+from app.service.access import Action
+from app.service.documents.history import WeatherReport
+from app.service.json_bodies import JsonBody
 from app.storage import sites
 from app.storage.database import Purpose
 from app.worker import child
-from app.worker.readers import LONGEST_READING_S
+from app.worker.body_parsers import LONGEST_READING_S
 from solver_core.schema import Schema
-from solver_core.weather.documents import WeatherForecast
+from solver_core.weather import WeatherForecast
 
 router = APIRouter(prefix="/v1/sites/{site}/weather", tags=["weather"])
 
@@ -50,7 +50,7 @@ async def store_weather(
     stored = await service.database.run(partial(sites.get, site_id=site))
     async with received_json_or_file(request, WeatherForecast) as body:
         if isinstance(body, JsonBody):
-            feed, warnings = await service.readers.run(
+            feed, warnings = await service.body_parsers.run(
                 forecasts.feed_sent, stored.site, body, is_large=body.is_large
             )
         else:

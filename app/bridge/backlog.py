@@ -9,9 +9,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from app.bridge.troubles import Troubles
+from app.bridge.fault_log import FaultLog
+from solver_core.time_units import MINUTES_A_DAY
 
-MINUTES_A_DAY = 24 * 60
 LONGEST_KEPT = 28 * MINUTES_A_DAY
 MOST_VALUES = 500_000
 
@@ -31,7 +31,7 @@ class Backlog:
     """
 
     def __init__(self, series: Sequence[str], file: Path | None = None) -> None:
-        self._series, self._file, self._troubles = series, file, Troubles()
+        self._series, self._file, self._fault_log = series, file, FaultLog()
         self._most = min(LONGEST_KEPT, MOST_VALUES // max(1, len(series)))
         self._minutes: dict[int, Sums] = dict(_saved(file)) if file else {}
         self._rewrite()
@@ -104,9 +104,9 @@ class Backlog:
             mend = (
                 "Samples are kept in memory only. Set backlog_file in the map to a place that can be written."
             )
-            self._troubles.note("saving_samples", f"{self._file}: {error.strerror}. {mend}", level="warning")
+            self._fault_log.note("saving_samples", f"{self._file}: {error.strerror}. {mend}", level="warning")
         else:
-            self._troubles.note("saving_samples")
+            self._fault_log.note("saving_samples")
 
 
 def _saved(file: Path) -> Iterable[tuple[int, Sums]]:

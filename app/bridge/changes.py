@@ -7,12 +7,12 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from app.bridge.dispatch import Dispatch
-from app.bridge.plant import Plant, PlantError
+from app.bridge.modbus_devices import DeviceError, ModbusDevices
 from app.bridge.points import CodingError, Point
 from app.bridge.register_map import STATUS, Key, Tag
 
 
-class Turn(IntEnum):
+class WritePhase(IntEnum):
     """Whatever raises the supply goes first, so that writing that breaks off never leaves less of it."""
 
     START = 0
@@ -32,7 +32,7 @@ class Written(NamedTuple):
 
 
 class Change(NamedTuple):
-    turn: Turn
+    turn: WritePhase
     tag: Tag
     point: Point
     """With the scale factor of the moment."""
@@ -40,7 +40,7 @@ class Change(NamedTuple):
 
 
 class Changes:
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, plant: ModbusDevices) -> None:
         self._plant = plant
         self.written: dict[Key, Written] = {}
 
@@ -53,7 +53,7 @@ class Changes:
         """
         changes = []
         for tag, value in dispatch.values:
-            with suppress(*[PlantError] * (tag.key in spared)):
+            with suppress(*[DeviceError] * (tag.key in spared)):
                 changes += self._change(dispatch, now, tag, value, holds_back)
         return sorted(changes, key=lambda change: change.turn)
 
@@ -72,14 +72,14 @@ class Changes:
         with suppress(CodingError):
             before = before if present is None or tag.is_flag else point.number(present)
         turn = _turn(dispatch, tag, value, before)
-        if holds_back and turn in (Turn.LOWER, Turn.STOP):
+        if holds_back and turn in (WritePhase.LOWER, WritePhase.STOP):
             if last is None:
                 return []
             value = last.value
         try:
             words = point.words(value, present[0] if present else 0)
         except CodingError as error:
-            raise PlantError(f"{tag.name} {error} Check its scale and scale factor.") from error
+            raise DeviceError(f"{tag.name} {error} Check its scale and scale factor.") from error
         change = Change(turn, tag, point, value)
         if point.refresh_s and (last is None or abs((now - last.at).total_seconds()) >= point.refresh_s):
             return [change]
@@ -94,14 +94,14 @@ class Changes:
         return []
 
 
-def _turn(dispatch: Dispatch, tag: Tag, value: float, before: float) -> Turn:
+def _turn(dispatch: Dispatch, tag: Tag, value: float, before: float) -> WritePhase:
     part, name = tag.source[1], tag.source[-1]
     if tag.key == STATUS or part == "also":
-        return Turn.CONSTANT if part == "also" else Turn.STATUS
+        return WritePhase.CONSTANT if part == "also" else WritePhase.STATUS
     if part == "on":
-        return Turn.START if value else Turn.STOP
+        return WritePhase.START if value else WritePhase.STOP
     if tag.is_flag:
-        return Turn.RAISE if value else Turn.LOWER
+        return WritePhase.RAISE if value else WritePhase.LOWER
     sinks = *dispatch.site.dump_loads, *dispatch.site.flexible_loads
     consumes = part == "power" and any(unit.id == name for unit in sinks)
-    return Turn.RAISE if (value <= before if consumes else value >= before) else Turn.LOWER
+    return WritePhase.RAISE if (value <= before if consumes else value >= before) else WritePhase.LOWER

@@ -6,8 +6,7 @@ from itertools import product
 from app.bridge.points import CodingError
 from app.bridge.register_map import HEARTBEAT, STATUS, Key, RegisterMap, Tag, Writes
 from solver_core.errors import InputError
-from solver_core.site.site import Site
-from solver_core.site.state import STATE_LISTS
+from solver_core.site import STATE_LISTS, Site
 
 COARSEST_SHARE = 0.05
 

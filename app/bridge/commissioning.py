@@ -4,22 +4,26 @@ from collections.abc import Callable
 
 from app.bridge.checks import check_against_site
 from app.bridge.dispatch import UnfitDecisionError, dispatch_of
-from app.bridge.plant import Plant, PlantError, Readings
+from app.bridge.modbus_devices import DeviceError, ModbusDevices, Readings
 from app.bridge.points import CodingError
 from app.bridge.register_map import RegisterMap, Tag
-from app.bridge.service_client import Question, ServiceClient
+from app.bridge.service_client import FrozenPoll, ServiceClient
 from app.bridge.state import StateReader
 from app.bridge.writer import Clock, Writer
-from app.documents import Decision
-from app.errors import RefusalError
-from solver_core.site.clock import local_label, step_holding
-from solver_core.site.site import Site
+from app.service.documents.decisions import Decision
+from app.service.errors import RefusalError
+from solver_core.site import Site, local_label, step_holding
 
 Say = Callable[[str], object]
 
 
 def run_once(
-    register_map: RegisterMap, plant: Plant, service: ServiceClient, clock: Clock, write: bool, say: Say
+    register_map: RegisterMap,
+    plant: ModbusDevices,
+    service: ServiceClient,
+    clock: Clock,
+    write: bool,
+    say: Say,
 ) -> None:
     """Readings come first, so that wiring can be checked without a service. They are not stored."""
     readings = plant.read(register_map.under("read"))
@@ -29,7 +33,7 @@ def run_once(
     try:
         now = clock()
         state = StateReader(register_map, plant).state_of(readings, now)
-        decision = service.decide(Question.of(site, step_holding(site, now), now, state, dry_run=not write))
+        decision = service.decide(FrozenPoll.of(site, step_holding(site, now), now, state, dry_run=not write))
         _tell_decision(site, decision, say)
         dispatch = dispatch_of(register_map, site, decision)
         beat = Writer(register_map, plant, clock).enforce(dispatch, state) if write else []
@@ -39,7 +43,7 @@ def run_once(
             say(
                 _line(register_map, tag, f"{_shown(value):<10} {' '.join(f'0x{word:04X}' for word in words)}")
             )
-    except (PlantError, UnfitDecisionError, CodingError) as error:
+    except (DeviceError, UnfitDecisionError, CodingError) as error:
         raise RefusalError(str(error)) from error
     if readings.failures:
         raise RefusalError(" ".join(dict.fromkeys(readings.failures.values())))

@@ -5,8 +5,8 @@ from datetime import datetime
 
 from app.bridge.points import CodingError
 from app.bridge.register_map import HEARTBEAT, STATUS, Key, RegisterMap, Tag
-from app.documents import Decision
-from solver_core.site.site import Site
+from app.service.documents.decisions import Decision
+from solver_core.site import Site
 
 NO_DECISION = 0
 STATUS_CODES = {"optimal": 1, "feasible": 2, "emergency": 3, "fallback": 4}

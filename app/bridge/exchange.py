@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from threading import Thread
 from typing import Any
 
-from app.bridge.service_client import ClockError, Question, ServiceAwayError, ServiceClient, ServiceError
-from app.documents import Decision, SiteVersion
+from app.bridge.service_client import ClockError, FrozenPoll, ServiceAwayError, ServiceClient, ServiceError
+from app.service.documents.decisions import Decision
+from app.service.documents.sites import SiteVersion
 
 
 @dataclass
@@ -22,7 +23,7 @@ class Reply:
 def exchange(
     service: ServiceClient,
     known: SiteVersion | None,
-    question: Question | None,
+    question: FrozenPoll | None,
     history: dict[str, Any] | None,
 ) -> Reply:
     reply = Reply()
@@ -49,7 +50,7 @@ def exchange(
 def exchange_aside(
     service: ServiceClient,
     known: SiteVersion | None,
-    question: Question | None,
+    question: FrozenPoll | None,
     history: dict[str, Any] | None,
 ) -> Future[Reply]:
     """On a daemon thread, since an executor's would hold up a stop until the solve had ended."""

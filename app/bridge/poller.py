@@ -7,19 +7,19 @@ import structlog
 
 from app.bridge.backlog import Backlog
 from app.bridge.checks import check_against_site
+from app.bridge.deviation import DeviationMonitor
 from app.bridge.dispatch import Dispatch, UnfitDecisionError, dispatch_of
 from app.bridge.exchange import Reply, exchange_aside
-from app.bridge.plant import Plant, PlantError
+from app.bridge.fault_log import FaultLog
+from app.bridge.modbus_devices import DeviceError, ModbusDevices
 from app.bridge.register_map import RegisterMap
-from app.bridge.service_client import ClockError, Question, ServiceAwayError, ServiceClient
+from app.bridge.service_client import ClockError, FrozenPoll, ServiceAwayError, ServiceClient
 from app.bridge.state import State, StateReader
-from app.bridge.troubles import Troubles
 from app.bridge.uploads import Uploads
-from app.bridge.watch import Watch
-from app.documents import Decision, SiteVersion
+from app.service.documents.decisions import Decision
+from app.service.documents.sites import SiteVersion
 from solver_core.errors import InputError
-from solver_core.site.clock import step_holding, step_length
-from solver_core.site.site import Site
+from solver_core.site import Site, step_holding, step_length
 
 MARGIN = timedelta(seconds=10)
 RETRY_PAUSE, REFUSAL_PAUSE = timedelta(seconds=5), timedelta(seconds=30)
@@ -39,11 +39,19 @@ def lead_time(site: Site, cycle_s: float) -> timedelta:
 
 class Poller:
     def __init__(
-        self, register_map: RegisterMap, plant: Plant, service: ServiceClient, backlog: Backlog, live: bool
+        self,
+        register_map: RegisterMap,
+        plant: ModbusDevices,
+        service: ServiceClient,
+        backlog: Backlog,
+        live: bool,
     ) -> None:
         self._map, self._service, self._uploads = register_map, service, Uploads(backlog)
-        self._live, self._troubles = live, Troubles()
-        self._reader, self._watch = StateReader(register_map, plant), Watch(register_map.charge_tolerance)
+        self._live, self._fault_log = live, FaultLog()
+        self._reader, self._watch = (
+            StateReader(register_map, plant),
+            DeviationMonitor(register_map.charge_tolerance),
+        )
         self.site: SiteVersion | None = None
         """Set once the map has been found to fit it."""
         self.state: State = {}
@@ -52,7 +60,7 @@ class Poller:
         self._map_fits = False
         self._dispatches: list[Dispatch] = []
         self._answered: datetime | None = None
-        self._question: Question | None = None
+        self._question: FrozenPoll | None = None
         self._pause: tuple[datetime, datetime] | None = None
         self._watched_at: datetime | None = None
         self._surprises: list[datetime] = []
@@ -70,7 +78,7 @@ class Poller:
         may_pass = isinstance(reply.error, ServiceAwayError | ClockError)
         if self.site is None and reply.error is not None and not may_pass:
             raise reply.error
-        self._troubles.note("service", reply.error)
+        self._fault_log.note("service", reply.error)
         self._uploads.settle(
             now, reply.history_taken, is_seen=bool(reply.decision and not reply.decision.dry_run)
         )
@@ -131,22 +139,22 @@ class Poller:
     def _read_state(self, now: datetime) -> bool:
         try:
             self.state = self._reader.read(now)
-        except PlantError as error:
-            self._troubles.note("reading_state", error)
+        except DeviceError as error:
+            self._fault_log.note("reading_state", error)
             return False
-        self._troubles.note("reading_state")
+        self._fault_log.note("reading_state")
         return True
 
     def _new_question(
         self, site: Site, start: datetime, now: datetime, history: dict | None
-    ) -> Question | None:
+    ) -> FrozenPoll | None:
         if not self._read_state(now):
             return None
         self._watch.begin(self.state, now)
         fields: dict[str, object] = {**self.state, "history": history}
         if self._is_urgent:
             fields["control"] = {"time_budget_s": min(site.control.time_budget_s, URGENT_BUDGET_S)}
-        return Question.of(site, start, now, fields, dry_run=not self._live)
+        return FrozenPoll.of(site, start, now, fields, dry_run=not self._live)
 
     def _adopt(self, site: SiteVersion) -> None:
         log.info("site_read", site=site.id, version=site.version, step_minutes=site.step_minutes)
@@ -157,7 +165,7 @@ class Poller:
             if self.site is None:
                 raise
             misfit = error
-        self._troubles.note("map_check", misfit)
+        self._fault_log.note("map_check", misfit)
         self.site, self._map_fits = site, misfit is None
 
     def _accept(self, decision: Decision, now: datetime) -> None:

@@ -9,8 +9,8 @@ from typing import Annotated, Literal, NamedTuple, Self
 from pydantic import BaseModel, Field, HttpUrl, ValidationError, model_validator
 
 from app.bridge.points import Endianness, Point
-from app.documents import SITE_ID_PATTERN
-from app.explaining_errors import explain
+from app.service.documents.sites import SITE_ID_PATTERN
+from app.service.validation_errors import explain
 from solver_core.errors import InputError
 from solver_core.schema import Flag, Identifier, Positive, Schema, Whole
 

@@ -3,7 +3,6 @@
 import json
 import ssl
 import uuid
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from email.utils import parsedate_to_datetime
@@ -14,11 +13,11 @@ from pydantic import ValidationError
 
 from app.bridge.register_map import RegisterMap
 from app.bridge.writer import Clock
-from app.documents import Decision, SiteVersion
-from app.errors import RefusalError
-from solver_core.errors import InputError
-from solver_core.site.clock import EARLY_POLL_SHARE, step_length
-from solver_core.site.site import Site
+from app.service.client import key_header, problem_detail
+from app.service.documents.decisions import Decision
+from app.service.documents.sites import SiteVersion
+from app.service.errors import RefusalError
+from solver_core.site import EARLY_POLL_SHARE, Site, step_length
 
 KEY_VARIABLE = "ISLANDMPC_API_KEY"
 SHORT_WAIT_S, GRACE_S = 5.0, 15.0
@@ -40,7 +39,7 @@ class ClockError(ServiceError):
 
 
 @dataclass(frozen=True)
-class Question:
+class FrozenPoll:
     """A poll, frozen, so that every try sends the same bytes under the same key."""
 
     start: datetime
@@ -62,14 +61,10 @@ class Question:
 
 class ServiceClient:
     def __init__(self, register_map: RegisterMap, api_key: str | None, clock: Clock) -> None:
-        key = (api_key or "").strip()
-        if not (key.isascii() and key.isprintable()):
-            raise InputError(KEY_VARIABLE, f"{KEY_VARIABLE} holds characters that no key has. Copy it again.")
         self._map, self._clock = register_map, clock
         self._http = httpx.Client(
             base_url=str(register_map.service),
-            headers={"Content-Type": "application/json"}
-            | ({"Authorization": f"Bearer {key}"} if key else {}),
+            headers={"Content-Type": "application/json"} | key_header(api_key, KEY_VARIABLE, KEY_VARIABLE),
             timeout=SHORT_WAIT_S,
             verify=ssl.create_default_context(),
             trust_env=False,
@@ -78,7 +73,7 @@ class ServiceClient:
     def site(self) -> SiteVersion:
         return _document(self._send("GET", ""), SiteVersion)
 
-    def decide(self, question: Question) -> Decision:
+    def decide(self, question: FrozenPoll) -> Decision:
         headers, timeout = (
             {"Idempotency-Key": question.key},
             httpx.Timeout(question.wait_s, connect=SHORT_WAIT_S),
@@ -127,9 +122,7 @@ def _document(answer: httpx.Response, kind: type[Document]) -> Document:
 
 
 def _refusal(answer: httpx.Response) -> str:
-    detail = "Check service in the map."
-    with suppress(ValueError, KeyError, TypeError):
-        detail = answer.json()["detail"]
+    detail = problem_detail(answer, "Check service in the map.")
     if answer.status_code == httpx.codes.UNAUTHORIZED:
         detail = f"Set {KEY_VARIABLE} to a valid key of role gateway."
     return f"{answer.status_code} {answer.reason_phrase}. {detail}"

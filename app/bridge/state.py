@@ -3,11 +3,11 @@
 from datetime import datetime, timedelta
 from typing import Any
 
-from app.bridge.plant import Plant, PlantError, Readings
+from app.bridge.fault_log import FaultLog
+from app.bridge.modbus_devices import DeviceError, ModbusDevices, Readings
 from app.bridge.register_map import COUNTERS, Key, RegisterMap, Tag
-from app.bridge.troubles import Troubles
 from solver_core.limits import MAX_MAGNITUDE
-from solver_core.site.state import STATE_LISTS
+from solver_core.site import STATE_LISTS
 
 State = dict[str, dict[str, dict[str, Any]]]
 """As in a poll: by kind of unit, by id, and by field."""
@@ -30,8 +30,8 @@ def units_out(state: State) -> set[str]:
 
 
 class StateReader:
-    def __init__(self, register_map: RegisterMap, plant: Plant) -> None:
-        self._tags, self._plant, self._troubles = state_tags(register_map), plant, Troubles()
+    def __init__(self, register_map: RegisterMap, plant: ModbusDevices) -> None:
+        self._tags, self._plant, self._fault_log = state_tags(register_map), plant, FaultLog()
         self._silent_since: dict[Key, datetime] = {}
         self._last_limits: dict[Key, float] = {}
 
@@ -60,8 +60,8 @@ class StateReader:
                 entry[field] = value
                 self._last_limits |= {tag.key: value} if field in ("p_max", "p_min") else {}
         if failures:
-            raise PlantError(f"The plant's state is not known. {' '.join(dict.fromkeys(failures))}")
-        self._troubles.note("optional_reading", " ".join(dict.fromkeys(left_out)), level="warning")
+            raise DeviceError(f"The plant's state is not known. {' '.join(dict.fromkeys(failures))}")
+        self._fault_log.note("optional_reading", " ".join(dict.fromkeys(left_out)), level="warning")
         return state
 
     def _says_out(self, tag: Tag, readings: Readings, now: datetime) -> bool:

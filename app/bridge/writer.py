@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 from app.bridge.changes import Changes
 from app.bridge.dispatch import NO_DECISION, Dispatch
-from app.bridge.plant import PassingError, Plant, PlantError
+from app.bridge.modbus_devices import DeviceError, ModbusDevices, TransientDeviceError
 from app.bridge.points import CodingError, Point
 from app.bridge.register_map import HEARTBEAT, STATUS, Key, RegisterMap, Tag
 from app.bridge.state import State, units_out
@@ -19,19 +19,19 @@ LAST_BEAT = 32766
 PAUSE_AFTER_RELEASE = timedelta(minutes=1)
 
 
-class OutOfTimeError(PlantError):
+class OutOfTimeError(DeviceError):
     """The decision does not hold at this moment."""
 
 
 class Writer:
-    def __init__(self, register_map: RegisterMap, plant: Plant, clock: Clock) -> None:
+    def __init__(self, register_map: RegisterMap, plant: ModbusDevices, clock: Clock) -> None:
         assert register_map.write is not None
         self._map, self._options, self._plant, self._clock = register_map, register_map.write, plant, clock
         self._changes = Changes(plant)
         # From the clock, so that each start does not repeat the same first beat.
         self._beat = int(clock().timestamp()) % LAST_BEAT
         self._failing_since: datetime | None = None
-        self._released: tuple[datetime, PlantError] | None = None
+        self._released: tuple[datetime, DeviceError] | None = None
 
     def enforce(self, dispatch: Dispatch, state: State) -> list[tuple[Tag, float]]:
         """Write what differs, then move the heartbeat, which is returned if there is one.
@@ -47,12 +47,12 @@ class Writer:
             beat = self._move_heartbeat(dispatch)
         except OutOfTimeError:
             raise
-        except PlantError as error:
+        except DeviceError as error:
             self._failing_since = self._failing_since or now
             has_lasted = abs(self._clock() - self._failing_since).total_seconds() >= self._options.patience_s
-            if has_lasted or not isinstance(error, PassingError):
+            if has_lasted or not isinstance(error, TransientDeviceError):
                 self._released = (now, error) if self._to_release() else None
-                with suppress(PlantError):
+                with suppress(DeviceError):
                     self.stand_down()
             raise
         self._failing_since = None
@@ -67,7 +67,7 @@ class Writer:
         for tag in [*self._map.under(*STATUS), *self._to_release()]:
             try:
                 self._release(tag)
-            except PlantError as error:
+            except DeviceError as error:
                 failure = failure or error
         if failure is not None:
             raise failure
@@ -83,7 +83,7 @@ class Writer:
         for change in self._changes.due(dispatch, self._clock(), spared, holds_back):
             try:
                 self._write(change.tag, change.point, change.value, dispatch)
-            except PlantError as error:
+            except DeviceError as error:
                 if change.tag.key not in spared or isinstance(error, OutOfTimeError):
                     raise
             else:
@@ -136,11 +136,11 @@ class Writer:
             now_scaled, kept = self._plant.scaled_words(tag)
             is_kept = kept == now_scaled.words(value, kept[0])
         except CodingError as error:
-            raise PlantError(f"{tag.name} {error} Check its scale and scale factor.") from error
+            raise DeviceError(f"{tag.name} {error} Check its scale and scale factor.") from error
         if not is_kept and now_scaled != point:
-            raise PassingError(f"The scale factor of {tag.name} changed while it was written.")
+            raise TransientDeviceError(f"The scale factor of {tag.name} changed while it was written.")
         if not is_kept:
-            raise PlantError(
+            raise DeviceError(
                 f"{tag.name} at {tag.place} does not keep the {value:g} written to it. Check what else "
                 "writes there or, if it cannot be read back, set its device's read_back to false."
             )

@@ -6,8 +6,8 @@ import typer
 from pydantic import ValidationError
 
 from app.cli import bridge, driving, history, keys, notifying, serving, storing, studies, thinning, weather
-from app.errors import RefusalError
-from app.explaining_errors import explain
+from app.service.errors import RefusalError
+from app.service.validation_errors import explain
 from app.worker.memory import begin_loading
 from solver_core.errors import InputError
 

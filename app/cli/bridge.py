@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 from app.cli.opening import read_settings
-from app.extras import needing_extra
+from app.service.extras import needing_extra
 from app.worker.memory import finish_loading
 from solver_core.errors import InputError
 
@@ -30,13 +30,13 @@ Once = Annotated[
 def bridge(map_file: MapFile, write: Write = False, once: Once = False) -> None:
     """Be the gateway of a plant that speaks Modbus. The API key comes from ISLANDMPC_API_KEY."""
     with needing_extra("modbus", "islandmpc bridge"):
-        from app.bridge.plant import Plant
+        from app.bridge.modbus_devices import ModbusDevices
     from app.bridge.checks import check_map
     from app.bridge.commissioning import run_once
-    from app.bridge.gateway import Gateway
+    from app.bridge.cycle import BridgeCycle
     from app.bridge.register_map import read_map
     from app.bridge.service_client import KEY_VARIABLE, ServiceClient
-    from app.logs import configure_logging
+    from app.service.logs import configure_logging
 
     register_map = read_map(map_file)
     check_map(register_map)
@@ -48,13 +48,13 @@ def bridge(map_file: MapFile, write: Write = False, once: Once = False) -> None:
     finish_loading()
     clock = partial(datetime.now, UTC)
     with (
-        closing(Plant()) as plant,
+        closing(ModbusDevices()) as plant,
         closing(ServiceClient(register_map, os.environ.get(KEY_VARIABLE), clock)) as service,
     ):
         if once:
             run_once(register_map, plant, service, clock, write, typer.echo)
         else:
-            Gateway(register_map, plant, service, clock, write).run(_stop_signal())
+            BridgeCycle(register_map, plant, service, clock, write).run(_stop_signal())
 
 
 def _stop_signal() -> Callable[[], bool]:

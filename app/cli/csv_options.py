@@ -7,7 +7,7 @@ from typing import Annotated, Any, get_origin
 
 import typer
 
-from solver_core.history.csv_import.documents import CsvOptions
+from solver_core.history import CsvOptions
 
 _PLAIN_TYPES: dict[Any, tuple[Any, Any]] = {list: (list[str] | None, None), bool: (bool, False)}
 

@@ -7,7 +7,7 @@ import typer
 from app.cli import study_options as option
 from app.cli.csv_options import with_csv_options
 from app.cli.study_options import number
-from solver_core.history.csv_import.documents import CsvOptions
+from solver_core.history import CsvOptions
 
 
 @with_csv_options
@@ -40,11 +40,11 @@ def drive(
     It creates a site of its own and drives it for 1 day by default. Synthetic data ends now.
     """
     from app.studies import driving, inputs
-    from solver_core.simulation.documents import PlantSettings
+    from solver_core.simulation import PlantSettings, StudyPeriod
 
     plant = PlantSettings(soc=soc, efficiency=efficiency, self_discharge=self_discharge)
-    trip = driving.plan_trip(
-        inputs.read_site(site), history, csv_options, inputs.Period(1, from_day, days), seed
+    trip = driving.prepare_drive(
+        inputs.read_site(site), history, csv_options, StudyPeriod(1, from_day, days), seed
     )
     with driving.service_client(url, key) as client:
         driving.drive_and_report(client, site_id, trip, plant, into_existing)

@@ -12,12 +12,12 @@ import typer
 from app.cli.csv_options import with_csv_options
 from app.cli.opening import the_database
 from solver_core.errors import InputError
-from solver_core.history.csv_import.documents import CsvOptions, CsvReport
+from solver_core.history import CsvOptions, CsvReport
 from solver_core.schema import FIRST_YEAR, LAST_YEAR
 
 if TYPE_CHECKING:
-    from app.documents import StoredSeries
     from app.operations.history import ImportReport
+    from app.service.documents.history import StoredSeries
 
 SiteId = Annotated[str, typer.Argument(help="The id of a site that the service has.")]
 PREVIEW_STEPS = 8
@@ -47,7 +47,7 @@ def import_history(
 
     from app.operations import history
     from app.storage import sites
-    from solver_core.history.csv_import.reader import read_csv
+    from solver_core.history import read_csv
 
     with the_database() as database, Progress(console=Console(stderr=True)) as progress:
         stored = database.transact(partial(sites.get, site_id=site))

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from app.cli.opening import read_settings
-from app.extras import needing_extra
+from app.service.extras import needing_extra
 from solver_core.errors import InputError
 
 Host = Annotated[
@@ -17,7 +17,7 @@ Port = Annotated[int, typer.Option(min=1, max=65535, help="Port to listen on.")]
 
 def serve(host: Host = "127.0.0.1", port: Port = 8000) -> None:
     """Answer polls and serve the console. SIGTERM finishes the polls under way."""
-    from app.server import run_server
+    from app.service.server import run_server
 
     run_server(read_settings(), host, port)
 
@@ -33,7 +33,7 @@ def worker(
     ] = Queue.POLLS,
 ) -> None:
     """Solve for the API servers at ISLANDMPC_BROKER_URL, in ISLANDMPC_WORKERS processes."""
-    from app.logs import configure_logging
+    from app.service.logs import configure_logging
 
     settings = read_settings()
     if settings.broker_url is None:
@@ -57,7 +57,7 @@ def demo(
     days: Annotated[float, typer.Option(min=0, max=14, help="Days of simulated decisions to fill in.")] = 2,
 ) -> None:
     """Serve a demo site with synthetic history, and print a first decision."""
-    from app.demo import run_demo
+    from app.cli.demo_village import run_demo
 
     run_demo(
         read_settings().model_copy(

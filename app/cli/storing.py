@@ -31,7 +31,7 @@ def reproduce(decision_id: Annotated[str, typer.Argument(metavar="ID", help="A d
     from app.polling.answer import Failure
     from app.polling.replay import ReplayRequest, job_to_replay
     from app.storage import runs, sites
-    from solver_core.decision.decide import decide
+    from solver_core.decision import decide
 
     with the_database() as database:
         run = database.transact(partial(runs.get, decision_id=decision_id))

@@ -10,14 +10,14 @@ from app.cli import study_options as option
 from app.cli.csv_options import with_csv_options
 from app.cli.opening import read_settings, the_database
 from app.cli.study_options import number
-from app.extras import needing_extra
+from app.service.extras import needing_extra
 from solver_core.errors import InputError
-from solver_core.history.csv_import.documents import CsvOptions
+from solver_core.history import CsvOptions
 
 if TYPE_CHECKING:
-    from app.studies.inputs import Period
     from app.studies.session import Session
     from app.studies.stored import StoredPlant
+    from solver_core.simulation import StudyPeriod
 
 USUAL_RUNS, MOST_RUNS = 20, 100_000
 
@@ -72,14 +72,14 @@ def simulate(
 
     By default it runs for 7 days at the site's alpha. After an interruption, run it again to go on.
     """
-    from app.studies import comparison, inputs, setting
+    from app.studies import comparison, inputs, study_setup
     from app.studies.progress import effort_of
-    from solver_core.simulation.documents import PlantSettings
+    from solver_core.simulation import PlantSettings, StudyPeriod
 
     plant = PlantSettings(soc=soc, efficiency=efficiency, self_discharge=self_discharge)
-    alphas, period = inputs.alpha_values(alpha or []), inputs.Period(7, from_day, days, stored)
+    alphas, period = inputs.alpha_values(alpha or []), StudyPeriod(7, from_day, days, stored)
     kept = _stored(site, history, period) if stored else None
-    study = setting.prepare(
+    study = study_setup.prepare(
         site,
         history,
         csv_options,
@@ -93,9 +93,12 @@ def simulate(
         weather,
         kept,
     )
-    alphas = alphas or (list(setting.PAPER_ALPHAS) if nominal else [study.site.control.alpha])
-    rivals = comparison.Rivals(certainty_equivalent, rules, hindsight, hindsight_seconds)
-    runs, session = comparison.comparison_runs(study, alphas, rivals), _session(site, out, processes, fresh)
+    alphas = alphas or (list(study_setup.PAPER_ALPHAS) if nominal else [study.site.control.alpha])
+    baselines = comparison.Baselines(certainty_equivalent, rules, hindsight, hindsight_seconds)
+    runs, session = (
+        comparison.comparison_runs(study, alphas, baselines),
+        _session(site, out, processes, fresh),
+    )
     with session.runner("Simulating", sum(map(effort_of, runs))) as runner:
         results = list(runner.results(runs))
     session.publish(comparison.comparison_report(study, results))
@@ -143,17 +146,16 @@ def sensitivity(
 
     By default a run lasts 3 days, at alpha 0, 0.5 and 1. Run it again to go on, or to add runs.
     """
-    from app.studies import inputs, setting
+    from app.studies import inputs, study_setup
     from app.studies.sensitivity import Sensitivity, noise_levels
-    from solver_core.simulation.documents import PlantSettings
-    from solver_core.simulation.noise import NoiseKind
+    from solver_core.simulation import NoiseKind, PlantSettings, StudyPeriod
 
     plant = PlantSettings(soc=soc, efficiency=efficiency, self_discharge=self_discharge)
     alphas, period = (
-        inputs.alpha_values(alpha or []) or setting.PAPER_ALPHAS,
-        inputs.Period(3, from_day, days),
+        inputs.alpha_values(alpha or []) or study_setup.PAPER_ALPHAS,
+        StudyPeriod(3, from_day, days),
     )
-    shared = setting.prepare(
+    shared = study_setup.prepare(
         site, history, csv_options, period, plant, control or [], seed, nominal, orders=orders
     )
     kinds: list[NoiseKind] = ["offset", "extremes"] if study == "both" else [study]
@@ -195,13 +197,13 @@ def tune(
     It chooses on the first half of the days and is judged on the second. By default it takes 14 days,
     and tries the site's alpha and 0, 0.1, 0.25, 0.5, 0.75 and 1.
     """
-    from app.studies import inputs, setting, tuning
-    from solver_core.simulation.documents import PlantSettings
+    from app.studies import inputs, study_setup, tuning
+    from solver_core.simulation import PlantSettings, StudyPeriod
 
     plant = PlantSettings(soc=soc, efficiency=efficiency, self_discharge=self_discharge)
-    alphas, period = inputs.alpha_values(alpha or []), inputs.Period(14, from_day, days, stored)
+    alphas, period = inputs.alpha_values(alpha or []), StudyPeriod(14, from_day, days, stored)
     kept = _stored(site, history, period) if stored else None
-    study = setting.prepare(
+    study = study_setup.prepare(
         site,
         history,
         csv_options,
@@ -219,7 +221,7 @@ def tune(
     session.publish(tuning.tuning_report(study, results, violation_cost))
 
 
-def _stored(site_id: str, history: Path | None, period: "Period") -> "StoredPlant":
+def _stored(site_id: str, history: Path | None, period: "StudyPeriod") -> "StoredPlant":
     from app.studies.stored import read_stored
 
     if history is not None:

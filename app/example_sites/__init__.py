@@ -2,7 +2,7 @@
 
 from importlib.resources import files
 
-from solver_core.site.site import Site
+from solver_core.site import Site
 
 EXAMPLE_NAMES = ("village", "solar", "paper")
 

@@ -11,7 +11,7 @@ import redis
 from app.fleet import broker
 from app.worker.jobs import GAVE_WAY, Result
 from app.worker.process import STOP_WAIT_S
-from app.worker.turns import turn_s
+from app.worker.scheduling import turn_s
 from solver_core.deadline import Deadline
 
 Work = Callable[[str, Deadline, Callable[[str], None]], str]

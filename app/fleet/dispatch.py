@@ -16,7 +16,7 @@ from redis.backoff import NoBackoff
 from app.fleet import broker
 from app.worker.jobs import Result, TimeLimit
 from app.worker.pool import GRACE_S
-from app.worker.turns import SHORTEST_TURN_S
+from app.worker.scheduling import SHORTEST_TURN_S
 from solver_core.deadline import Deadline
 
 SILENCE_S = 2.0

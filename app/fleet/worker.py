@@ -18,7 +18,7 @@ from app.fleet import broker
 from app.fleet.attempt import Attempt
 from app.worker.memory import be_first_to_be_killed, finish_loading
 from app.worker.run import result_of, run_job, warm_up
-from solver_core.simulation.closed_loop import do_job
+from solver_core.simulation import do_job
 
 STUDY_NICENESS = 10
 LONGEST_RECONNECT_PAUSE_S = 2

@@ -7,8 +7,8 @@ from functools import partial
 
 import structlog
 
-from app.errors import ConflictError, DatabaseDownError
-from app.shift_documents import Backtest
+from app.service.documents.backtests import Backtest
+from app.service.errors import ConflictError, DatabaseDownError
 from app.storage import backtests, sites
 from app.storage.database import Connection, Database
 from app.worker import child

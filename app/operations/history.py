@@ -6,23 +6,27 @@ from math import ceil, isnan
 
 import numpy as np
 
-from app.documents import HistoryChange, StoredSeries
-from app.errors import ConflictError
-from app.json_text import JsonBody
-from app.storage import findings, history_changes, samples, sites
+from app.operations.time_range import range_in_utc
+from app.service.documents.history import HistoryChange, StoredSeries
+from app.service.errors import ConflictError
+from app.service.json_bodies import JsonBody
+from app.storage import fits_and_scores, history_changes, samples, sites
 from app.storage.database import Connection
 from app.storage.sites import StoredSite
-from app.time_range import range_in_utc
 from solver_core.arrays import Array
 from solver_core.errors import InputError
-from solver_core.history.averaging import NEIGHBOURS, average_onto_steps
-from solver_core.history.csv_import.documents import CsvReport
-from solver_core.history.documents import History, Samples
-from solver_core.history.stamps import samples_of, stamp_warnings
-from solver_core.plausibility.samples import check_samples
+from solver_core.history import (
+    NEIGHBOURS,
+    CsvReport,
+    History,
+    Samples,
+    average_onto_steps,
+    samples_of,
+    stamp_warnings,
+)
+from solver_core.plausibility import check_samples
 from solver_core.schema import Notice, Schema
-from solver_core.site.clock import step_holding, step_length, step_starts
-from solver_core.site.site import Site
+from solver_core.site import Site, step_holding, step_length, step_starts
 
 MOST_STEPS = 200_000
 PREVIEW_STEPS = 48
@@ -116,7 +120,7 @@ def delete(
         name: _summary(part) for name, part in samples.remove(connection, site_id, names, start, end).items()
     }
     if series:
-        findings.forget(connection, site_id)
+        fits_and_scores.forget(connection, site_id)
         change = HistoryChange(action="delete", made_at=datetime.now(UTC), key_name=key_name, series=series)
         history_changes.record(connection, site_id, change)
     return Deletion(count=sum(part.count + part.missing for part in series.values()), series=series)

@@ -3,22 +3,27 @@
 from datetime import UTC, datetime
 from uuid import uuid4
 
-from app.documents import OrderRequest, StoredOrder
-from app.errors import ConflictError
-from app.polling.recall import Recall, read_newest_recall, read_recall
+from app.polling.snapshot import SiteSnapshot, read_newest_snapshot, read_snapshot
+from app.service.documents.orders import OrderRequest, StoredOrder
+from app.service.errors import ConflictError
 from app.storage import orders, runs, sites
 from app.storage.database import Connection
 from app.worker.jobs import AppraisalJob
-from solver_core.decision.orders import fitting
-from solver_core.decision.poll import Poll
-from solver_core.decision.situation import situate
+from solver_core.decision import Poll, applicable_orders, situate
 from solver_core.errors import InputError
 from solver_core.limits import MAX_OPEN_ORDERS
 from solver_core.schema import Notice
-from solver_core.site.clock import local_label, step_holding, step_length
-from solver_core.site.orders import check_order, contradict
-from solver_core.site.site import Site
-from solver_core.site.state import GeneratorState, PlantState, StorageState
+from solver_core.site import (
+    GeneratorState,
+    PlantState,
+    Site,
+    StorageState,
+    check_order,
+    contradict,
+    local_label,
+    step_holding,
+    step_length,
+)
 
 
 def give(connection: Connection, site_id: str, request: OrderRequest, key_name: str | None) -> StoredOrder:
@@ -51,18 +56,18 @@ def appraisal_job(connection: Connection, order: StoredOrder) -> AppraisalJob | 
     """As of the latest poll or, without one, of the history's end. Else the warnings that say why not."""
     latest = runs.latest(connection, order.site)
     if latest is None:
-        recall = read_newest_recall(connection, order.site)
-        start = _end_of_history(recall)
+        snapshot = read_newest_snapshot(connection, order.site)
+        start = _end_of_history(snapshot)
     else:
         start = latest.decision.valid_from
-        recall = read_recall(connection, order.site, start, start)
-    site = recall.stored.site
+        snapshot = read_snapshot(connection, order.site, start, start)
+    site = snapshot.stored.site
     if order.until <= min(start, order.given_at):
         message = (
             f"This order ended at {local_label(site, order.until)}, so it changes no plan. Check its dates."
         )
         return [Notice(code="order_over", message=message)]
-    others = [other for other in recall.order_book.orders if other.id != order.id]
+    others = [other for other in snapshot.order_book.orders if other.id != order.id]
     poll = Poll(
         time=start,
         simulated=True,
@@ -74,17 +79,17 @@ def appraisal_job(connection: Connection, order: StoredOrder) -> AppraisalJob | 
         situation = situate(
             site,
             poll,
-            recall.measured,
+            snapshot.measured,
             now=start,
             site_id=order.site,
-            caps=recall.caps_by_step(start),
+            caps=snapshot.caps_by_step(start),
             orders=others,
-            weather=recall.weather,
+            weather=snapshot.weather,
         )
     except InputError as error:
         return not_appraised(str(error))
-    situation = situation.model_copy(update={"orders": fitting(site, others, start)[0]})
-    return AppraisalJob(situation=situation, order=order.for_planning(), fits=dict(recall.fits))
+    situation = situation.model_copy(update={"orders": applicable_orders(site, others, start)[0]})
+    return AppraisalJob(situation=situation, order=order.for_planning(), fits=dict(snapshot.fits))
 
 
 def not_appraised(reason: str) -> list[Notice]:
@@ -92,8 +97,8 @@ def not_appraised(reason: str) -> list[Notice]:
     return [Notice(code="not_appraised", message=message)]
 
 
-def _end_of_history(recall: Recall) -> datetime:
-    site, stamps = recall.stored.site, [times[-1] for times, _ in recall.measured.values() if len(times)]
+def _end_of_history(snapshot: SiteSnapshot) -> datetime:
+    site, stamps = snapshot.stored.site, [times[-1] for times, _ in snapshot.measured.values() if len(times)]
     last = datetime.fromtimestamp(max(stamps), UTC) if stamps else datetime.now(UTC)
     return step_holding(site, last) + step_length(site)
 

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
-from app.documents import Decision
 from app.operations.alarms.conditions import alarms
+from app.service.documents.decisions import Decision
 from app.storage import run_queries, runs, sites
 from app.storage.database import Connection
 from app.storage.sites import StoredSite
 from solver_core.schema import Notice, Schema
-from solver_core.site.site import Site
+from solver_core.site import Site
 
 
 class Charge(Schema):

@@ -10,13 +10,12 @@ from typing import Any
 
 from pydantic_core import from_json
 
-from app.documents import Decision
+from app.service.documents.decisions import Decision
 from app.storage.runs import ANSWERED_DETAILS, Run, pack, unpack
 from app.storage.sites import StoredSite
-from app.worker.jobs import Decided, DecideJob, PreparedJob, Result
+from app.worker.jobs import DecideJob, DecideResult, PreparedJob, Result
 from app.worker.software import software_versions
-from solver_core.decision.fallback import PastPlan, fall_back
-from solver_core.decision.outcome import PlanNode, Schedule
+from solver_core.decision import PastPlan, PlanNode, Schedule, fall_back
 from solver_core.schema import Notice, Schema
 
 # Unpacking a larger plan would take longer than a fallback may.
@@ -38,7 +37,7 @@ class Failure(Schema):
 
 
 @dataclass(frozen=True)
-class Asked:
+class RequestContext:
     """Who asked what, and when."""
 
     id: str
@@ -55,23 +54,23 @@ class Asked:
 
 
 def make_run(
-    asked: Asked,
+    context: RequestContext,
     job: PreparedJob,
     result: Result,
     last_planned: Run | None = None,
     last_run: Run | None = None,
 ) -> Run:
-    decided, reason = result.answer_if_any(Decided), result.failure
+    decided, reason = result.answer_if_any(DecideResult), result.failure
     if decided is None:
         try:
             past = (
-                _past_plan(last_planned, asked.stored, job.situation.start),
-                _schedule_of(last_run, asked.stored),
+                _past_plan(last_planned, context.stored, job.situation.start),
+                _schedule_of(last_run, context.stored),
             )
         except zlib.error:  # They are damaged, and the rule does without.
             past = None, None
         outcome = fall_back(job.situation, reason or "it gave no reason", *past)
-        decided = Decided(
+        decided = DecideResult(
             outcome=outcome.model_copy(update={"schedule": None}),
             schedule=outcome.schedule and outcome.schedule.model_dump_json(),
             software=software_versions(),
@@ -84,17 +83,17 @@ def make_run(
         )
     details = {
         "forecast": pack(decided.forecast),
-        "request": asked.request,
+        "request": context.request,
         "plan": pack(decided.plan),
         "schedule": pack(decided.schedule),
         "lattice": pack(decided.lattice),
         "failure": pack(_failure_json(job, result, last_planned)) if reason else None,
     }
     return Run(
-        _decision(asked, job, decided),
+        _decision(context, job, decided),
         **details,
-        idempotency_key=asked.idempotency_key,
-        request_digest=asked.request_digest,
+        idempotency_key=context.idempotency_key,
+        request_digest=context.request_digest,
     )
 
 
@@ -119,25 +118,25 @@ def _failure_json(job: PreparedJob, result: Result, last_planned: Run | None) ->
     return f'{{"job":{job.text},{json.dumps(rest).removeprefix("{")}'
 
 
-def _decision(asked: Asked, job: PreparedJob, decided: Decided) -> Decision:
-    timing = decided.outcome.timing.model_copy(update={"total_s": time.monotonic() - asked.arrived})
+def _decision(context: RequestContext, job: PreparedJob, decided: DecideResult) -> Decision:
+    timing = decided.outcome.timing.model_copy(update={"total_s": time.monotonic() - context.arrived})
     situation = job.situation
     measured = situation.measured or situation.state
     return Decision(
         **(dict(decided.outcome) | {"timing": timing}),
-        id=asked.id,
-        site=asked.stored.id,
-        site_version=asked.stored.version,
-        dry_run=asked.dry_run,
-        replay_of=asked.replay_of,
+        id=context.id,
+        site=context.stored.id,
+        site_version=context.stored.version,
+        dry_run=context.dry_run,
+        replay_of=context.replay_of,
         made_at=datetime.now(UTC),
-        key_name=asked.key_name,
+        key_name=context.key_name,
         control=situation.control,
         state=measured,
         assumed_state=None if situation.state == measured else situation.state,
         order_terms=situation.orders,
         tracking=situation.tracking,
-        simulated=asked.simulated,
+        simulated=context.simulated,
         expected_power=decided.expected_power,
         software=decided.software,
     )

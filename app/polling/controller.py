@@ -9,27 +9,26 @@ from typing import NamedTuple
 
 import structlog
 
-from app.access import Caller
-from app.documents import PollRequest
-from app.errors import DatabaseDownError, UnavailableError
-from app.json_text import JsonBody
-from app.polling.answer import Asked, make_run
+from app.polling.answer import RequestContext, make_run
 from app.polling.budget import Budget
 from app.polling.journal import Journal
 from app.polling.known_sites import KnownSites
 from app.polling.preparing import PollHead, prepare_poll
-from app.polling.recall import Recall, RecentRuns, read_recall
+from app.polling.snapshot import RecentRuns, SiteSnapshot, read_snapshot
+from app.service.access import Caller
+from app.service.documents.decisions import PollRequest
+from app.service.errors import DatabaseDownError, UnavailableError
+from app.service.json_bodies import JsonBody
 from app.storage import runs, samples, sites
 from app.storage.database import Connection, Database, Purpose
 from app.storage.runs import Entry, Run
-from app.worker.jobs import Lane, PreparedJob
-from app.worker.readers import Readers
-from app.worker.turns import SharedWorkers
-from solver_core.decision.situation import Situation
+from app.worker.body_parsers import BodyParsers
+from app.worker.jobs import JobQueue, PreparedJob
+from app.worker.scheduling import SharedWorkers
+from solver_core.decision import Situation
 from solver_core.errors import InputError, TooLittleHistoryError
-from solver_core.history.documents import Samples
-from solver_core.site.clock import planned_step
-from solver_core.site.control import Control
+from solver_core.history import Samples
+from solver_core.site import Control, planned_step
 
 log = structlog.get_logger()
 
@@ -40,7 +39,7 @@ class Answered(NamedTuple):
     stored: bool
 
 
-class _Question(NamedTuple):
+class _ArrivedPoll(NamedTuple):
     site_id: str
     body: JsonBody[PollRequest]
     head: PollHead
@@ -55,12 +54,12 @@ class Controller:
         self,
         database: Database,
         workers: SharedWorkers,
-        readers: Readers,
+        body_parsers: BodyParsers,
         journal: Journal,
         known_sites: KnownSites,
-        on_run: Callable[[Run, Recall, Situation], None],
+        on_run: Callable[[Run, SiteSnapshot, Situation], None],
     ) -> None:
-        self._database, self._workers, self._readers = database, workers, readers
+        self._database, self._workers, self._body_parsers = database, workers, body_parsers
         self._journal, self._known_sites, self._on_run = journal, known_sites, on_run
         self._under_way: dict[tuple[str, str], tuple[str, asyncio.Task[Answered]]] = {}
         self.live_polls = 0
@@ -76,7 +75,7 @@ class Controller:
         arrived: float,
     ) -> Answered:
         key = None if head.dry_run else key
-        question = _Question(site_id, body, head, caller, arrived, datetime.now(UTC), key)
+        question = _ArrivedPoll(site_id, body, head, caller, arrived, datetime.now(UTC), key)
         if key is None:
             return await self._answer(question)
         if (site_id, key) in self._under_way:
@@ -90,28 +89,30 @@ class Controller:
 
     async def run(
         self,
-        asked: Asked,
+        context: RequestContext,
         job: PreparedJob,
-        recall: Recall | None = None,
+        snapshot: SiteSnapshot | None = None,
         sent: Mapping[str, Samples] | None = None,
     ) -> Answered:
         """Solve or fall back, and log the run. Only a live poll has its samples and caps stored with it."""
-        site_id, budget = asked.stored.id, Budget(asked.arrived, job.situation.control.time_budget_s)
-        lane = Lane.ANALYSIS if asked.dry_run else Lane.POLLS
-        result = await self._workers.run(site_id, job.text, lane, budget.for_worker(job.plan_values))
+        site_id, budget = context.stored.id, Budget(context.arrived, job.situation.control.time_budget_s)
+        queue = JobQueue.ANALYSIS if context.dry_run else JobQueue.POLLS
+        result = await self._workers.run(site_id, job.text, queue, budget.for_worker(job.plan_values))
         if result.failure is not None:
             log.error("no_final_plan", reason=result.failure, trace=result.trace)
-        last_runs = (recall.last_planned_run, recall.last_run) if recall else ()
-        run = await asyncio.to_thread(make_run, asked, job, result, *last_runs)
-        capped = tuple(unit.id for unit in asked.stored.site.renewables)
-        entry = Entry(run) if asked.dry_run else Entry(run, sent or {}, capped)
+        last_runs = (snapshot.last_planned_run, snapshot.last_run) if snapshot else ()
+        run = await asyncio.to_thread(make_run, context, job, result, *last_runs)
+        capped = tuple(unit.id for unit in context.stored.site.renewables)
+        entry = Entry(run) if context.dry_run else Entry(run, sent or {}, capped)
         receipt = await self._journal.record(entry, budget.writing_s)
         if receipt.rival is not None:
-            _require_same_body(receipt.rival.request_digest, asked.request_digest)
+            _require_same_body(receipt.rival.request_digest, context.request_digest)
             return Answered(receipt.rival, is_new=False, stored=True)
-        if recall is not None and not asked.dry_run:
-            self._known_sites.keep_after_poll(recall.with_runs(RecentRuns().plus(entry), job.situation.start))
-            self._on_run(run, recall, job.situation)
+        if snapshot is not None and not context.dry_run:
+            self._known_sites.keep_after_poll(
+                snapshot.with_runs(RecentRuns().plus(entry), job.situation.start)
+            )
+            self._on_run(run, snapshot, job.situation)
         decision = run.decision
         log.info(
             "decision",
@@ -123,26 +124,26 @@ class Controller:
         )
         return Answered(run, is_new=True, stored=receipt.stored)
 
-    async def _answer(self, question: _Question) -> Answered:
+    async def _answer(self, question: _ArrivedPoll) -> Answered:
         run_id, is_live = str(uuid.uuid4()), not question.head.dry_run
         self.live_polls += is_live
         try:
             with structlog.contextvars.bound_contextvars(run_id=run_id, site=question.site_id):
-                recall, earlier, is_current = await self._recall(question)
+                snapshot, earlier, is_current = await self._snapshot(question)
                 if earlier is not None:
                     _require_same_body(earlier.run.request_digest, question.head.digest)
                     return earlier
-                return await self._decide(run_id, question, recall, is_current)
+                return await self._decide(run_id, question, snapshot, is_current)
         finally:
             self.live_polls -= is_live
 
-    async def _recall(self, question: _Question) -> tuple[Recall, Answered | None, bool]:
+    async def _snapshot(self, question: _ArrivedPoll) -> tuple[SiteSnapshot, Answered | None, bool]:
         """The site's past, the answer that this key already has, and whether the database was reached."""
         site_id, head, key = question.site_id, question.head, question.key
 
-        def read(connection: Connection) -> tuple[Recall, Run | None]:
-            recall = read_recall(connection, site_id, head.time, question.now)
-            return recall, runs.with_key(connection, site_id, key) if key else None
+        def read(connection: Connection) -> tuple[SiteSnapshot, Run | None]:
+            snapshot = read_snapshot(connection, site_id, head.time, question.now)
+            return snapshot, runs.with_key(connection, site_id, key) if key else None
 
         # Taken first: a run that is written meanwhile is then seen twice, rather than never.
         unwritten, remembered = self._journal.unwritten(site_id), self._known_sites.get(site_id)
@@ -152,24 +153,26 @@ class Controller:
         try:
             wait_s = budget.reading_s if remembered else max(budget.deadline.remaining, 1.0)
             purpose = Purpose.OTHER if head.dry_run else Purpose.POLL
-            (recall, holder), is_current = await self._database.run(read, wait_s, purpose), True
+            (snapshot, holder), is_current = await self._database.run(read, wait_s, purpose), True
         except DatabaseDownError:
             if remembered is None:
                 raise
             log.warning("database_not_readable")
-            recall, is_current, last = remembered, False, remembered.last_planned_run
+            snapshot, is_current, last = remembered, False, remembered.last_planned_run
             holder = last if key and last and last.idempotency_key == key and not unwritten_holder else None
         earlier = holder or unwritten_holder
-        start = planned_step(recall.stored.site, head.time, question.now)
+        start = planned_step(snapshot.stored.site, head.time, question.now)
         answered = Answered(earlier, is_new=False, stored=holder is not None) if earlier else None
-        return recall.with_runs(unwritten, start), answered, is_current
+        return snapshot.with_runs(unwritten, start), answered, is_current
 
-    async def _decide(self, run_id: str, question: _Question, recall: Recall, is_current: bool) -> Answered:
+    async def _decide(
+        self, run_id: str, question: _ArrivedPoll, snapshot: SiteSnapshot, is_current: bool
+    ) -> Answered:
         body, head = question.body, question.head
-        sent, job = await self._readers.run(
+        sent, job = await self._body_parsers.run(
             prepare_poll,
             body,
-            recall,
+            snapshot,
             question.now,
             is_current,
             is_large=body.is_large,
@@ -182,9 +185,9 @@ class Controller:
             raise UnavailableError(
                 f"The database does not answer, and this server remembers too little. {job}"
             )
-        asked = Asked(
+        context = RequestContext(
             run_id,
-            recall.stored,
+            snapshot.stored,
             question.caller.name,
             head.request,
             question.arrived,
@@ -193,9 +196,9 @@ class Controller:
             request_digest=head.digest,
             simulated=head.simulated,
         )
-        return await self.run(asked, job, recall, sent)
+        return await self.run(context, job, snapshot, sent)
 
-    async def _keep_first_samples(self, question: _Question, sent: dict[str, Samples]) -> None:
+    async def _keep_first_samples(self, question: _ArrivedPoll, sent: dict[str, Samples]) -> None:
         """Else a gateway that sends only what is new could never build up enough history."""
 
         def store(connection: Connection) -> None:

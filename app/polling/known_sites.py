@@ -10,14 +10,14 @@ from pathlib import Path
 import structlog
 from pydantic import ValidationError
 
-from app.polling.recall import Recall
+from app.polling.snapshot import SiteSnapshot
 from app.polling.spool import SavedSamples, SpooledEntry, as_samples, save_whole
 from app.storage.orders import OrderBook
 from app.storage.runs import Entry
 from app.storage.sites import StoredSite
-from solver_core.forecasting.fits import ArimaFit
+from solver_core.forecasting import ArimaFit
 from solver_core.schema import Schema
-from solver_core.site.site import Site
+from solver_core.site import Site
 
 log = structlog.get_logger()
 
@@ -35,25 +35,25 @@ class _SavedSite(Schema):
     order_book: OrderBook = OrderBook()
 
     @classmethod
-    def of(cls, recall: Recall) -> "_SavedSite":
-        stored, last_runs = recall.stored, (recall.last_run, recall.last_planned_run)
+    def of(cls, snapshot: SiteSnapshot) -> "_SavedSite":
+        stored, last_runs = snapshot.stored, (snapshot.last_run, snapshot.last_planned_run)
         last, planned = (SpooledEntry.of(Entry(run)) if run else None for run in last_runs)
         return cls(
             id=stored.id,
             version=stored.version,
             site=stored.site,
             created_at=stored.created_at,
-            measured=dict(recall.measured),
-            caps=dict(recall.caps),
+            measured=dict(snapshot.measured),
+            caps=dict(snapshot.caps),
             last_runs=(last, planned),
-            fits=dict(recall.fits),
-            order_book=recall.order_book,
+            fits=dict(snapshot.fits),
+            order_book=snapshot.order_book,
         )
 
-    def recall(self) -> Recall:
+    def snapshot(self) -> SiteSnapshot:
         stored = StoredSite(self.id, self.version, self.site, self.created_at, key_name=None)
         last, planned = (saved.entry().run if saved else None for saved in self.last_runs)
-        return Recall(
+        return SiteSnapshot(
             stored,
             as_samples(self.measured),
             as_samples(self.caps),
@@ -67,12 +67,12 @@ class _SavedSite(Schema):
 class KnownSites:
     def __init__(self, folder: Path) -> None:
         self._folder, self._saving = folder, asyncio.Lock()
-        self._sites: dict[str, Recall] = {}
+        self._sites: dict[str, SiteSnapshot] = {}
         self._unsaved: set[str] = set()
         for path in folder.glob("site-*.json"):
             try:
                 saved = _SavedSite.model_validate_json(path.read_bytes())
-                self._sites[saved.id] = saved.recall()
+                self._sites[saved.id] = saved.snapshot()
             except (OSError, ValidationError) as error:
                 log.error("saved_site_unreadable", path=str(path), cause=str(error))
         # The database may have changed, or been restored, since these were saved.
@@ -81,7 +81,7 @@ class KnownSites:
     def ids(self) -> set[str]:
         return set(self._sites)
 
-    def get(self, site_id: str) -> Recall | None:
+    def get(self, site_id: str) -> SiteSnapshot | None:
         return self._sites.get(site_id)
 
     def is_outdated(self, site_id: str, version: int, orders_revision: int) -> bool:
@@ -90,16 +90,16 @@ class KnownSites:
             return True
         return known.stored.version < version or known.order_book.revision != orders_revision
 
-    def keep(self, recall: Recall) -> None:
-        self._sites[recall.stored.id] = recall.to_remember()
-        self._unsaved.add(recall.stored.id)
-        self._unconfirmed.discard(recall.stored.id)
+    def keep(self, snapshot: SiteSnapshot) -> None:
+        self._sites[snapshot.stored.id] = snapshot.to_remember()
+        self._unsaved.add(snapshot.stored.id)
+        self._unconfirmed.discard(snapshot.stored.id)
 
-    def keep_after_poll(self, recall: Recall) -> None:
+    def keep_after_poll(self, snapshot: SiteSnapshot) -> None:
         """An order that was given while the poll was being answered stays."""
-        known = self._sites.get(recall.stored.id)
-        is_newer = known is not None and known.order_book.revision > recall.order_book.revision
-        self.keep(replace(recall, order_book=known.order_book) if known and is_newer else recall)
+        known = self._sites.get(snapshot.stored.id)
+        is_newer = known is not None and known.order_book.revision > snapshot.order_book.revision
+        self.keep(replace(snapshot, order_book=known.order_book) if known and is_newer else snapshot)
 
     def forget(self, site_id: str) -> None:
         self._sites.pop(site_id, None)
@@ -112,11 +112,11 @@ class KnownSites:
                 self._unsaved.discard(site_id)
                 await asyncio.to_thread(self._save, site_id, self._sites.get(site_id))
 
-    def _save(self, site_id: str, recall: Recall | None) -> None:
+    def _save(self, site_id: str, snapshot: SiteSnapshot | None) -> None:
         # Some file systems would not tell North from north.
         path = self._folder / f"site-{hashlib.sha256(site_id.encode()).hexdigest()[:24]}.json"
-        if recall is not None:
-            save_whole(path, _SavedSite.of(recall))
+        if snapshot is not None:
+            save_whole(path, _SavedSite.of(snapshot))
             return
         with suppress(OSError):
             path.unlink()

@@ -5,20 +5,18 @@ import json
 from datetime import datetime
 from typing import NamedTuple
 
-from app.documents import PollRequest
-from app.json_text import JsonBody
-from app.polling.recall import Recall, merged
+from app.polling.snapshot import SiteSnapshot, merged
+from app.service.documents.decisions import PollRequest
+from app.service.json_bodies import JsonBody
 from app.storage.runs import pack
 from app.storage.samples import require_one_requests_worth
 from app.worker.jobs import DecideJob, PreparedJob
-from solver_core.decision.situation import situate
+from solver_core.decision import situate
 from solver_core.errors import TooLittleHistoryError
-from solver_core.forecasting.score import score_warnings
-from solver_core.history.documents import Samples
-from solver_core.history.stamps import samples_of, stamp_warnings
+from solver_core.forecasting import score_warnings
+from solver_core.history import Samples, samples_of, stamp_warnings
 from solver_core.schema import Notice
-from solver_core.site.clock import in_utc, planned_step
-from solver_core.site.control import Control
+from solver_core.site import Control, in_utc, planned_step
 
 FROM_MEMORY = Notice(
     code="from_memory",
@@ -52,13 +50,13 @@ class PollHead(NamedTuple):
 
 
 def prepare_poll(
-    body: JsonBody[PollRequest], recall: Recall, now: datetime, is_current: bool
+    body: JsonBody[PollRequest], snapshot: SiteSnapshot, now: datetime, is_current: bool
 ) -> tuple[dict[str, Samples], PreparedJob | TooLittleHistoryError]:
     """The samples that the poll brings, and its job.
 
     Lack of history is returned, so that they can be kept.
     """
-    poll, site = body.document, recall.stored.site
+    poll, site = body.document, snapshot.stored.site
     start = planned_step(site, poll.time, now)
     sent = samples_of(site, poll.history, near=in_utc(site, poll.time or now, now)) if poll.history else {}
     require_one_requests_worth(sent)
@@ -66,20 +64,20 @@ def prepare_poll(
         situation = situate(
             site,
             poll,
-            merged(recall.measured, sent),
+            merged(snapshot.measured, sent),
             now=now,
-            site_id=recall.stored.id,
-            previous=recall.previous(start),
-            caps=recall.caps_by_step(start),
-            orders=recall.order_book.orders,
-            weather=recall.weather,
+            site_id=snapshot.stored.id,
+            previous=snapshot.previous(start),
+            caps=snapshot.caps_by_step(start),
+            orders=snapshot.order_book.orders,
+            weather=snapshot.weather,
         )
     except TooLittleHistoryError as error:
         return sent, error
     warnings = [*situation.warnings, *(stamp_warnings(site, poll.history) if poll.history else [])]
     if poll.forecast is None or poll.forecast.tree is None:
-        warnings += score_warnings(recall.scores)
+        warnings += score_warnings(snapshot.scores)
     if not is_current:
         warnings.append(FROM_MEMORY)
-    job = DecideJob(situation=situation.model_copy(update={"warnings": warnings}), fits=dict(recall.fits))
+    job = DecideJob(situation=situation.model_copy(update={"warnings": warnings}), fits=dict(snapshot.fits))
     return sent, PreparedJob.of(job)

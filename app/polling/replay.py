@@ -4,18 +4,16 @@ from typing import Any
 
 from pydantic_core import from_json
 
-from app.errors import ConflictError
 from app.polling.answer import Failure
+from app.service.errors import ConflictError
 from app.storage.runs import Run, unpack
 from app.worker.jobs import LEAST_ANALYSIS_S, DecideJob, PreparedJob
-from solver_core.decision.situation import Situation, check_settings
+from solver_core.decision import Situation, check_settings
 from solver_core.errors import InputError
-from solver_core.history.documents import StepHistory
-from solver_core.lookahead.lattice import Lattice
-from solver_core.site.control import Control, ControlOverrides
-from solver_core.site.site import Site
-from solver_core.site.state import STATE_LISTS, PlantState, check_state
-from solver_core.tree.documents import GivenForecast
+from solver_core.history import StepHistory
+from solver_core.lookahead import Lattice
+from solver_core.site import STATE_LISTS, Control, ControlOverrides, PlantState, Site, check_state
+from solver_core.tree import GivenForecast
 
 CHARGE_FIELDS = {"energy", "soc", "soc_percent"}
 TREE_SETTINGS = ("horizon", "branching", "samples", "extreme_scenarios", "seed")

@@ -11,10 +11,10 @@ import numpy as np
 import structlog
 from pydantic import ValidationError
 
-from app.documents import Decision
+from app.service.documents.decisions import Decision
 from app.storage.database import Database
 from app.storage.runs import DETAILS, Entry, Run
-from solver_core.history.documents import Samples
+from solver_core.history import Samples
 from solver_core.schema import Schema, Table
 
 SavedSamples = dict[str, tuple[Table, Table]]

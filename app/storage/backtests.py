@@ -2,7 +2,7 @@
 
 from sqlalchemy import Connection, delete, insert, select
 
-from app.shift_documents import Backtest
+from app.service.documents.backtests import Backtest
 from app.storage import sites
 from app.storage.tables import backtests
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, delete, insert, select, update
 
-from app.shift_documents import AlarmEvent, Delivery
+from app.service.documents.alarms import AlarmEvent, Delivery
 from app.storage.tables import alarms, notifications
 
 _row = notifications.c

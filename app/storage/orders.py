@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, Select, insert, select, update
 
-from app.documents import StoredOrder
-from app.errors import NotFoundError
+from app.service.documents.orders import StoredOrder
+from app.service.errors import NotFoundError
 from app.storage import sites as stored_sites
 from app.storage.tables import orders, sites
-from solver_core.site.orders import Order
+from solver_core.site import Order
 
 
 class OrderBook(NamedTuple):

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, ScalarSelect, select, tuple_
 
-from app.documents import Decision
+from app.service.documents.decisions import Decision
 from app.storage.runs import is_live, unpack
 from app.storage.tables import decision_details, decisions, sites
-from solver_core.forecasting.documents import Forecast
+from solver_core.forecasting import Forecast
 
 _ORDER = (decisions.c.valid_from, decisions.c.made_at, decisions.c.id)
 

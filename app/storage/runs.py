@@ -8,11 +8,11 @@ from datetime import datetime
 import numpy as np
 from sqlalchemy import ColumnElement, Connection, Row, insert, select
 
-from app.documents import Decision
-from app.errors import NotFoundError
+from app.service.documents.decisions import Decision
+from app.service.errors import NotFoundError
 from app.storage import samples, sites
 from app.storage.tables import decision_details, decisions
-from solver_core.history.documents import Samples
+from solver_core.history import Samples
 
 DETAILS = ("forecast", "request", "plan", "failure", "schedule", "lattice")
 ANSWERED_DETAILS = ("forecast", "plan", "schedule")

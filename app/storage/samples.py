@@ -9,13 +9,12 @@ from typing import Literal
 import numpy as np
 from sqlalchemy import ColumnElement, Connection, delete, func, insert, select, update
 
-from app.errors import DatabaseDamagedError, TooLargeError
+from app.service.errors import DatabaseDamagedError, TooLargeError
 from app.storage.tables import sample_days
-from solver_core.history.documents import Samples
-from solver_core.history.stamps import merge_samples
+from solver_core.history import Samples, merge_samples
+from solver_core.time_units import DAY_S
 
 SampleKind = Literal["measured", "cap"]
-DAY_S = 86_400
 FORMAT = "<f8"
 DAYS_A_BATCH = 1000
 # Storing more would hold the server for a minute.

@@ -7,11 +7,11 @@ from typing import NamedTuple
 from sqlalchemy import Connection, Row, func, insert, select, update
 from sqlalchemy.dialects import postgresql, sqlite
 
-from app.documents import SiteVersion
-from app.errors import ConflictError, NotFoundError
+from app.service.documents.sites import SiteVersion
+from app.service.errors import ConflictError, NotFoundError
 from app.storage import samples
 from app.storage.tables import site_versions, sites
-from solver_core.site.site import Site
+from solver_core.site import Site
 
 
 class StoredSite(NamedTuple):

@@ -12,11 +12,11 @@ from typing import get_args
 import structlog
 from sqlalchemy import Connection, or_, select, tuple_, update
 
-from app.documents import Kind
+from app.service.documents.decisions import Kind
 from app.storage import sites, weather
 from app.storage.database import Database
 from app.storage.tables import decision_details, decisions
-from solver_core.weather.documents import UNITS
+from solver_core.weather import UNITS
 
 THINNED = ("plan", "request", "failure", "schedule", "lattice")
 BATCH = 25

@@ -8,9 +8,8 @@ from sqlalchemy import ColumnElement, Connection, delete, func, insert, select
 
 from app.storage.samples import packed, unpacked
 from app.storage.tables import weather_forecasts
-from solver_core.history.documents import Samples
-from solver_core.weather.documents import UNITS, Feed, Issue, Quantity
-from solver_core.weather.on_steps import LEARNT_SPAN, worth_reading
+from solver_core.history import Samples
+from solver_core.weather import LEARNT_SPAN, UNITS, Feed, Issue, Quantity, worth_reading
 
 BATCH = 500
 _issued = weather_forecasts.c.issued

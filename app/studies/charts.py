@@ -15,9 +15,8 @@ from matplotlib.figure import Figure
 
 from app.studies.report import Chart
 from solver_core.arrays import Array
-from solver_core.simulation.metrics import Trace
-from solver_core.simulation.tuning import Recommendation
-from solver_core.site.clock import step_starts
+from solver_core.simulation import Recommendation, Trace
+from solver_core.site import step_starts
 
 WIDTH = 11.0  # inches
 BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d0021b", "#7d8794"

@@ -3,20 +3,28 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
+from operator import attrgetter
 from typing import NamedTuple
 
 from app.operations.alarms.conditions import FROM_WARNINGS
 from app.studies.charts import operation_chart
 from app.studies.labels import figure_labels
-from app.studies.report import Report, Row, Table, number
+from app.studies.report import Report, Table, number
 from app.studies.runner import Result
-from app.studies.setting import Setting
+from app.studies.study_setup import StudySetup
 from app.studies.verdict import verdict
-from solver_core.simulation import quick_hindsight
-from solver_core.simulation.metrics import Metrics, measure
-from solver_core.simulation.rules import Rule, rule_candidates
-from solver_core.simulation.runs import Hindsight, Run
-from solver_core.site.units import Unit
+from solver_core.simulation import (
+    Hindsight,
+    Metrics,
+    Rule,
+    Run,
+    label_of,
+    measure,
+    rank_of,
+    rule_candidates,
+    step_rows,
+    suits_quick_hindsight,
+)
 
 RARE_FIGURES = (
     "net_fuel",
@@ -37,7 +45,7 @@ METHOD = (
 )
 
 
-class Rivals(NamedTuple):
+class Baselines(NamedTuple):
     """Who runs beside the risk-averse controllers."""
 
     certainty_equivalent: bool = True
@@ -53,39 +61,31 @@ class _Entry(NamedTuple):
     metrics: Metrics
     name: str
     """As people read it."""
-    failed_steps: int
-    """With a violation or unserved load."""
+    rank: tuple[int, float]
 
 
-def comparison_runs(setting: Setting, alphas: Sequence[float], rivals: Rivals) -> list[Run]:
+def comparison_runs(setup: StudySetup, alphas: Sequence[float], baselines: Baselines) -> list[Run]:
     """The long ones first, so that the short ones fill the cores at the end."""
-    base, runs = setting.base, [setting.with_alpha(alpha) for alpha in alphas]
-    if rivals.hindsight:
-        runs.append(base.model_copy(update={"controller": Hindsight(time_limit_s=rivals.hindsight_s)}))
-    if rivals.certainty_equivalent:
-        runs.append(setting.certainty_equivalent())
-    if rivals.rules:
+    base, runs = setup.base, [setup.with_alpha(alpha) for alpha in alphas]
+    if baselines.hindsight:
+        runs.append(base.model_copy(update={"controller": Hindsight(time_limit_s=baselines.hindsight_s)}))
+    if baselines.certainty_equivalent:
+        runs.append(setup.certainty_equivalent())
+    if baselines.rules:
         runs += [base.model_copy(update={"controller": rule}) for rule in rule_candidates()]
     return runs
 
 
-def label_of(run: Run) -> str:
-    if run.controller is not None:
-        return run.controller.name if isinstance(run.controller, Rule) else "hindsight"
-    control = run.site.control
-    return "certainty equivalent" if control.certainty_equivalent else f"alpha {control.alpha:g}"
-
-
-def comparison_report(setting: Setting, results: Sequence[Result], with_charts: bool = True) -> Report:
-    site, tried = setting.site, dict[str, list[_Entry]]()
+def comparison_report(setup: StudySetup, results: Sequence[Result], with_charts: bool = True) -> Report:
+    site, tried = setup.site, dict[str, list[_Entry]]()
     alphas = {label_of(each.run) for each in results if label_of(each.run).startswith("alpha")}
     for result in sorted(results, key=lambda result: isinstance(result.run.controller, Hindsight)):
         if (trace := result.trace).steps:
             label = label_of(result.run)
             name = label if label not in alphas else "islandmpc" + f", {label}" * (len(alphas) > 1)
-            failed = sum(bool(step.violations) or any(step.unserved) for step in trace.steps)
-            tried.setdefault(label, []).append(_Entry(label, result, measure(trace), name, failed))
-    entries = [min(variants, key=_safest_then_cheapest) for variants in tried.values()]
+            metrics = measure(trace)
+            tried.setdefault(label, []).append(_Entry(label, result, metrics, name, rank_of(trace, metrics)))
+    entries = [min(variants, key=attrgetter("rank")) for variants in tried.values()]
     rows = [{"controller": entry.label, **asdict(entry.metrics), "name": entry.name} for entry in entries]
     labels = {
         key: label
@@ -102,30 +102,28 @@ def comparison_report(setting: Setting, results: Sequence[Result], with_charts: 
             operation_chart(
                 entry.name if entry.label in alphas else entry.name.capitalize(),
                 entry.result.trace,
-                setting.base.record.start,
+                setup.base.record.start,
             )
             for entry in entries
             if with_charts
         ],
-        verdict=_verdict(setting, entries),
+        verdict=_verdict(setup, entries),
         findings=findings,
-        warnings=setting.warnings + [warning for entry in entries for warning in _warnings(entry)],
-        method=[*setting.description(), METHOD],
-        details={"steps": [row for entry in entries for row in _step_rows(entry)]},
+        warnings=setup.warnings + [warning for entry in entries for warning in _warnings(entry)],
+        method=[*setup.description(), METHOD],
+        details={
+            "steps": [row for entry in entries for row in step_rows(entry.result.run, entry.result.trace)]
+        },
     )
 
 
-def _verdict(setting: Setting, entries: Sequence[_Entry]) -> str:
+def _verdict(setup: StudySetup, entries: Sequence[_Entry]) -> str:
     """On the run at the site's own alpha or, if there is none, on the first."""
     rules = {entry.label: entry.metrics for entry in entries if isinstance(entry.result.run.controller, Rule)}
     own = next(
-        (entry for entry in entries if entry.label == f"alpha {setting.site.control.alpha:g}"), entries[0]
+        (entry for entry in entries if entry.label == f"alpha {setup.site.control.alpha:g}"), entries[0]
     )
-    return verdict(setting.site, own.metrics, rules) if rules else ""
-
-
-def _safest_then_cheapest(entry: _Entry) -> tuple[int, float]:
-    return entry.failed_steps, entry.metrics.total_cost
+    return verdict(setup.site, own.metrics, rules) if rules else ""
 
 
 def _tuning_finding(variants: Sequence[_Entry]) -> str:
@@ -133,7 +131,7 @@ def _tuning_finding(variants: Sequence[_Entry]) -> str:
         assert isinstance(entry.result.run.controller, Rule)
         return entry.result.run.controller.setting
 
-    shown = min(variants, key=_safest_then_cheapest)
+    shown = min(variants, key=attrgetter("rank"))
     cheapest = min(variants, key=lambda entry: entry.metrics.net_operating_cost)
     text = (
         f"{shown.label.capitalize()} is shown at the safest, then cheapest, of {len(variants)} settings "
@@ -149,21 +147,21 @@ def _tuning_finding(variants: Sequence[_Entry]) -> str:
 
 
 def _floor_finding(result: Result) -> str:
-    if not result.leg.steps:
+    if not result.segment.steps:
         return "Hindsight found no plan in time, and is left out. Raise --hindsight-seconds."
-    if result.run.controller == Hindsight() and quick_hindsight.suits(result.run.site, result.run.orders):
+    if result.run.controller == Hindsight() and suits_quick_hindsight(result.run.site, result.run.orders):
         return (
             "Hindsight is the cheapest run found with the whole period known and minimum times ignored. "
             "It is near the least possible cost; --hindsight-seconds gives a proven floor instead."
         )
-    if result.leg.floor is None:
+    if result.segment.floor is None:
         return (
             "Hindsight found no plan that serves all load within every limit, or also weighed quiet hours, "
             "charge targets or flexible loads, so its cost is no floor."
         )
     text = (
         "Hindsight is the best plan found with the whole period known. No run that serves all load "
-        f"within every limit can have a total cost below {number(result.leg.floor)}, its proven bound."
+        f"within every limit can have a total cost below {number(result.segment.floor)}, its proven bound."
     )
     if any(line.conductance for line in result.run.site.lines):
         text += " Both leave out line losses, so on this site the floor is approximate."
@@ -171,7 +169,7 @@ def _floor_finding(result: Result) -> str:
 
 
 def _warnings(entry: _Entry) -> list[str]:
-    steps, warnings = entry.result.leg.steps, []
+    steps, warnings = entry.result.segment.steps, []
     if unsolved := sum(violation.limit == "power_flow" for step in steps for violation in step.violations):
         warnings.append(
             f"{entry.name}: the lines could not carry the power in {unsolved} steps, which count as "
@@ -186,33 +184,3 @@ def _warnings(entry: _Entry) -> list[str]:
         hour = first * entry.result.run.site.step_hours
         warnings.append(f"{entry.name}: the alarm {code} stood in {count} steps, first at hour {hour:g}.")
     return warnings
-
-
-def _step_rows(entry: _Entry) -> list[Row]:
-    """A unit's id comes after a prefix, so that no spreadsheet takes it for a formula."""
-    trace, site = entry.result.trace, entry.result.run.site
-    tables: dict[str, Sequence[Unit]] = {
-        "on": site.generators,
-        "power": trace.plant.dispatched,
-        "energy": site.storages,
-        "available": site.renewables,
-        "load": site.loads,
-        "unserved": site.loads,
-    }
-    return [
-        {
-            "controller": entry.label,
-            "time": entry.result.run.record.time_of(site, index).isoformat(),
-            "status": step.status,
-            **{
-                f"{name}.{unit.id}": value
-                for name, units in tables.items()
-                for unit, value in zip(units, getattr(step, name), strict=True)
-            },
-            "operating_cost": float(cost),
-            "storage_cost": float(trace.costs["band"][index]),
-            "warnings": " ".join(step.warnings),
-            "violations": "; ".join(f"{v.limit} {v.unit} {v.excess:.4g}" for v in step.violations),
-        }
-        for index, (step, cost) in enumerate(zip(trace.steps, trace.operating_cost, strict=True))
-    ]

@@ -9,40 +9,47 @@ from typing import NamedTuple
 import httpx
 import typer
 
-from app.studies.gateway import GatewayError, drive
-from app.studies.inputs import LEARNING_DAYS, Period, Source, measured_source, span_of
+from app.service.client import key_header
+from app.studies.inputs import Source, measured_source
 from app.studies.labels import figure_labels
 from app.studies.progress import progress_bar
 from app.studies.report import Report, Table, print_report
+from app.studies.simulated_gateway import GatewayError, drive
 from solver_core.errors import InputError
-from solver_core.history.csv_import.documents import CsvOptions
-from solver_core.simulation.documents import PlantSettings
-from solver_core.simulation.metrics import measure
-from solver_core.simulation.record import steps_a_day
-from solver_core.simulation.synthetic import synthetic_history
-from solver_core.site.clock import local_label, step_holding, step_length
-from solver_core.site.site import Site
+from solver_core.history import CsvOptions
+from solver_core.simulation import (
+    LEARNING_DAYS,
+    PlantSettings,
+    StudyPeriod,
+    measure,
+    span_of,
+    steps_a_day,
+    synthetic_history,
+)
+from solver_core.site import Site, local_label, step_holding, step_length
 
 TIMEOUT_S = 30.0
 
 
-class Trip(NamedTuple):
+class DriveSetup(NamedTuple):
     site: Site
     source: Source
     start: datetime
     steps: int
 
 
-def plan_trip(site: Site, history: Path | None, options: CsvOptions, period: Period, seed: int) -> Trip:
+def prepare_drive(
+    site: Site, history: Path | None, options: CsvOptions, period: StudyPeriod, seed: int
+) -> DriveSetup:
     """A period of the history file or, without one, synthetic days whose last step holds the present."""
     if history is not None:
         source = measured_source(site, history, options)
-        return Trip(site, source, *span_of(site, source.samples, period))
+        return DriveSetup(site, source, *span_of(site, source.samples, period))
     steps = ceil((period.days or period.usual_days) * steps_a_day(site))
     lead = (period.from_day - 1 if period.from_day else LEARNING_DAYS) * steps_a_day(site)
     start = step_holding(site, datetime.now(UTC)) - (steps - 1) * step_length(site)
     samples = synthetic_history(site, start - lead * step_length(site), lead + steps + 1, seed)
-    return Trip(site, Source(samples, f"synthetic data (seed {seed})"), start, steps)
+    return DriveSetup(site, Source(samples, f"synthetic data (seed {seed})"), start, steps)
 
 
 def service_client(url: str, key: str | None) -> httpx.Client:
@@ -52,15 +59,11 @@ def service_client(url: str, key: str | None) -> httpx.Client:
         address = httpx.URL()
     if address.scheme not in ("http", "https") or not address.host:
         raise InputError("url", f"--url is {url}. Give the service's address, such as http://127.0.0.1:8000.")
-    key = (key or "").strip()
-    if not (key.isascii() and key.isprintable()):
-        raise InputError("key", "The API key holds characters that no key has. Copy it again.")
-    headers = {"Authorization": f"Bearer {key}"} if key else {}
-    return httpx.Client(base_url=address, headers=headers, timeout=TIMEOUT_S)
+    return httpx.Client(base_url=address, headers=key_header(key), timeout=TIMEOUT_S)
 
 
 def drive_and_report(
-    client: httpx.Client, site_id: str | None, trip: Trip, settings: PlantSettings, into_existing: bool
+    client: httpx.Client, site_id: str | None, trip: DriveSetup, settings: PlantSettings, into_existing: bool
 ) -> None:
     site, source, start, steps = trip
     site_id = site_id or f"simulated-{datetime.now(UTC):%Y%m%d-%H%M%S}"

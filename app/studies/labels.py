@@ -1,6 +1,6 @@
 """What the figures of a run are called in reports."""
 
-from solver_core.site.site import Site
+from solver_core.site import Site
 
 
 def figure_labels(site: Site) -> dict[str, str]:

@@ -6,17 +6,14 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from app.explaining_errors import explain
-from app.json_text import json_text
+from app.service.json_bodies import json_text
+from app.service.validation_errors import explain
 from app.studies.inputs import read_file
 from solver_core.errors import InputError
 from solver_core.limits import MAX_OPEN_ORDERS
 from solver_core.schema import Schema, Timestamp
-from solver_core.simulation.orders import AnnouncedOrder
-from solver_core.simulation.record import Record
-from solver_core.site.clock import in_utc, local_label
-from solver_core.site.orders import check_orders
-from solver_core.site.site import Site
+from solver_core.simulation import AnnouncedOrder, Record
+from solver_core.site import Site, check_orders, in_utc, local_label
 
 MEND = "Give a JSON list of orders as they are posted, or the answer of GET /v1/sites/{site}/orders."
 ONLY_FOR_PEOPLE = ("site", "given_by", "withdrawn_by")

@@ -7,8 +7,7 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
 
-from solver_core.simulation.rules import Rule
-from solver_core.simulation.runs import Run
+from solver_core.simulation import Rule, Run
 
 LINE_EVERY_S = 15.0
 RULE_EFFORT = 0.02

@@ -8,10 +8,9 @@ from pathlib import Path
 from app.studies.saved_runs import SavedRuns
 from app.studies.workers import Workers
 from solver_core.errors import InputError
-from solver_core.simulation.metrics import Trace
-from solver_core.simulation.runs import Job, Leg, Run
+from solver_core.simulation import Job, Run, Segment, Trace
 
-LEG_SECONDS = 3.0
+SEGMENT_SECONDS = 3.0
 # For a worker's start and an ARIMA fit.
 GRACE_S = 600.0
 ATTEMPTS = 3
@@ -24,16 +23,16 @@ class StudyError(Exception):
 class Result:
     """A whole run. It is kept as JSON to save memory: a year of the rules is half a million steps."""
 
-    def __init__(self, run: Run, leg: Leg) -> None:
-        self.run, self._leg = run, leg.model_dump_json(exclude_defaults=True)
+    def __init__(self, run: Run, segment: Segment) -> None:
+        self.run, self._segment = run, segment.model_dump_json(exclude_defaults=True)
 
     @property
-    def leg(self) -> Leg:
-        return Leg.model_validate_json(self._leg)
+    def segment(self) -> Segment:
+        return Segment.model_validate_json(self._segment)
 
     @property
     def trace(self) -> Trace:
-        return Trace.of(self.run, self.leg.steps)
+        return Trace.of(self.run, self.segment.steps)
 
 
 @dataclass
@@ -41,7 +40,7 @@ class _Task:
     position: int
     run: Run
     path: Path
-    so_far: Leg | None
+    so_far: Segment | None
     failures: int = 0
 
     @property
@@ -59,7 +58,7 @@ class Runner:
     saved: SavedRuns
     on_progress: Callable[[Run, float], None] = lambda run, share: None
     """Told of each further share of a run that is done, or found done."""
-    leg_seconds: float = LEG_SECONDS
+    segment_seconds: float = SEGMENT_SECONDS
 
     def results(self, runs: Iterable[Run]) -> Iterator[Result]:
         """In the order of `runs`, which is read only as workers fall free."""
@@ -92,12 +91,12 @@ class Runner:
 
     def _submit(self, task: _Task) -> Future[str]:
         run, checkpoint = task.run, task.so_far.checkpoint if task.so_far else None
-        job = Job(run=run, checkpoint=checkpoint, seconds=self.leg_seconds)
-        return self.workers.submit(job.model_dump_json(), self.leg_seconds + 2 * run.budget_s + GRACE_S)
+        job = Job(run=run, checkpoint=checkpoint, seconds=self.segment_seconds)
+        return self.workers.submit(job.model_dump_json(), self.segment_seconds + 2 * run.budget_s + GRACE_S)
 
     def _advanced(self, task: _Task, future: Future[str]) -> _Task:
         try:
-            leg = Leg.model_validate_json(future.result())
+            segment = Segment.model_validate_json(future.result())
         except InputError:
             raise
         except Exception as error:
@@ -106,7 +105,7 @@ class Runner:
                 return task
             raise StudyError(f"A run failed {ATTEMPTS} times in a row, last with {error!r}.") from error
         before, earlier = task.share_done, task.so_far.steps if task.so_far else []
-        task.so_far, task.failures = leg.model_copy(update={"steps": earlier + leg.steps}), 0
+        task.so_far, task.failures = segment.model_copy(update={"steps": earlier + segment.steps}), 0
         self.saved.save(task.path, task.so_far)
         self.on_progress(task.run, task.share_done - before)
         return task

@@ -9,7 +9,7 @@ from pathlib import Path
 from pydantic import ValidationError
 
 import solver_core
-from solver_core.simulation.runs import Leg, Run
+from solver_core.simulation import Run, Segment
 
 NUMERICAL_PACKAGES = ("highspy", "numpy", "scipy", "statsmodels")
 
@@ -22,14 +22,14 @@ class SavedRuns:
         digest = hashlib.sha256(_software_digest() + run.model_dump_json().encode())
         return self.folder / f"{digest.hexdigest()[:32]}.json"
 
-    def load(self, path: Path) -> Leg | None:
+    def load(self, path: Path) -> Segment | None:
         """The run from its start to as far as it got. A damaged file counts as none."""
         try:
-            return Leg.model_validate_json(path.read_bytes()) if self.resume else None
+            return Segment.model_validate_json(path.read_bytes()) if self.resume else None
         except (FileNotFoundError, ValidationError):
             return None
 
-    def save(self, path: Path, so_far: Leg) -> None:
+    def save(self, path: Path, so_far: Segment) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)
         draft = path.with_suffix(f".{os.getpid()}.draft")
         draft.write_text(so_far.model_dump_json(), encoding="utf-8")

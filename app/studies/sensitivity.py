@@ -11,12 +11,20 @@ from app.example_sites import example_site
 from app.studies.charts import box_chart
 from app.studies.report import Chart, Report, Row, Table, number
 from app.studies.runner import Result
-from app.studies.setting import Setting
-from solver_core.simulation.intervals import CONFIDENCE, deviation_ratio, paired_difference
-from solver_core.simulation.metrics import Metrics, measure
-from solver_core.simulation.noise import PAPER_LOAD_NOISE, Noise, NoiseKind, NoiseLevels
-from solver_core.simulation.runs import Run
-from solver_core.site.site import Site
+from app.studies.study_setup import StudySetup
+from solver_core.simulation import (
+    CONFIDENCE,
+    PAPER_LOAD_NOISE,
+    Metrics,
+    Noise,
+    NoiseKind,
+    NoiseLevels,
+    Run,
+    deviation_ratio,
+    measure,
+    paired_difference,
+)
+from solver_core.site import Site
 
 FEWEST_RUNS = 2
 TITLES = {"offset": "Constant offset", "extremes": "Occasional extremes"}
@@ -37,7 +45,7 @@ Samples = dict[tuple[NoiseKind, float], list[Metrics]]
 
 @dataclass(frozen=True)
 class Sensitivity:
-    setting: Setting
+    setup: StudySetup
     alphas: Sequence[float]
     kinds: Sequence[NoiseKind]
     levels: NoiseLevels
@@ -46,7 +54,7 @@ class Sensitivity:
 
     def runs(self) -> Iterator[Run]:
         """Draw by draw, so that all controllers have had the same draws whenever the study stops."""
-        controllers = [self.setting.with_alpha(alpha) for alpha in self.alphas]
+        controllers = [self.setup.with_alpha(alpha) for alpha in self.alphas]
         for draw, kind, run in product(range(self.most_runs), self.kinds, controllers):
             noise = Noise(kind=kind, levels=self.levels, seed=run.seed, draw=draw)
             yield run.model_copy(update={"noise": noise})
@@ -67,13 +75,13 @@ class Sensitivity:
         count = len(samples[self.kinds[0], self.alphas[0]])
         return Report(
             name=f"sensitivity_{self.kinds[0]}" if len(self.kinds) == 1 else "sensitivity",
-            title=f"Sensitivity of {self.setting.site.name or 'the site'} to forecast errors",
+            title=f"Sensitivity of {self.setup.site.name or 'the site'} to forecast errors",
             tables=[self._table(kind, samples) for kind in self.kinds],
             charts=[self._chart(kind, samples) for kind in self.kinds],
             findings=[f"{count} runs for each alpha in each study. Every alpha met the same noise in a run."],
-            warnings=self.setting.warnings,
+            warnings=self.setup.warnings,
             method=[
-                *self.setting.description(),
+                *self.setup.description(),
                 self._noise_line(),
                 *(MEANINGS[kind] for kind in self.kinds),
                 "Differences are taken run by run. Their intervals are Student's, and that of the ratio is "
@@ -108,7 +116,7 @@ class Sensitivity:
             "highest_storage_cost": "Storage cost a step, highest",
             "runs_with_violation": "Runs with a violation",
             "violating_steps": "Violating steps a run",
-            "unserved_energy": f"Unserved energy a run ({self.setting.site.energy_unit})",
+            "unserved_energy": f"Unserved energy a run ({self.setup.site.energy_unit})",
         }
         rows = [
             {
@@ -130,8 +138,8 @@ class Sensitivity:
         return box_chart(f"{TITLES[kind]}, run by run", panels)
 
     def _noise_line(self) -> str:
-        site, levels = self.setting.site, self.levels
-        load = levels.of_load(site, self.setting.base.record.readings(site))
+        site, levels = self.setup.site, self.levels
+        load = levels.of_load(site, self.setup.base.record.readings(site))
         parts = [f"{number(load)} {site.power_unit} of load"]
         if any(unit.wind_curve for unit in site.renewables):
             parts.append(f"{levels.wind_noise:g} m/s of wind speed")

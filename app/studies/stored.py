@@ -6,23 +6,27 @@ from datetime import UTC, datetime, timedelta
 from functools import partial
 from typing import NamedTuple
 
-from app.errors import DatabaseDownError
-from app.shift_documents import Backtest
+from app.service.documents.backtests import Backtest
+from app.service.errors import DatabaseDownError
 from app.storage import backtests, samples, sites, weather
 from app.storage.database import Connection, Database
-from app.studies import comparison, setting
-from app.studies.inputs import Period, Source
+from app.studies import comparison, study_setup
+from app.studies.inputs import Source
 from app.studies.progress import effort_of
-from app.studies.runner import LEG_SECONDS, Result
+from app.studies.runner import SEGMENT_SECONDS, Result
 from solver_core.errors import InputError
-from solver_core.history.needs import WANTED_DAYS
-from solver_core.simulation import quick_hindsight
-from solver_core.simulation.closed_loop import simulate
-from solver_core.simulation.documents import PlantSettings
-from solver_core.simulation.record import require_series
-from solver_core.simulation.runs import Leg, Run
-from solver_core.site.site import Site
-from solver_core.weather.on_steps import quantities_used
+from solver_core.history import WANTED_DAYS
+from solver_core.simulation import (
+    PlantSettings,
+    Run,
+    Segment,
+    StudyPeriod,
+    require_series,
+    simulate,
+    suits_quick_hindsight,
+)
+from solver_core.site import Site
+from solver_core.weather import quantities_used
 
 SAVE_EVERY_S = 1.0
 
@@ -32,7 +36,7 @@ class StoredPlant(NamedTuple):
     source: Source
 
 
-def read_stored(connection: Connection, site_id: str, period: Period) -> StoredPlant:
+def read_stored(connection: Connection, site_id: str, period: StudyPeriod) -> StoredPlant:
     """Without a `from_day`, only as much history as the last days need."""
     site, span = sites.get(connection, site_id, even_retired=True).site, samples.span(connection, site_id)
     if span is None:
@@ -59,26 +63,28 @@ def read_stored(connection: Connection, site_id: str, period: Period) -> StoredP
 
 def run_backtest(database_url: str, site_id: str, backtest: Backtest) -> Backtest:
     """In a process of its own, which notes its progress in the database."""
-    period = Period(backtest.days, at_the_end=True)
+    period = StudyPeriod(backtest.days, at_the_end=True)
     with closing(Database(database_url)) as database:
         site, source = database.transact(partial(read_stored, site_id=site_id, period=period))
-        study = setting.prepare_on(site, source, period, PlantSettings())
-        rivals = comparison.Rivals(certainty_equivalent=False, hindsight=quick_hindsight.suits(site, []))
-        runs = comparison.comparison_runs(study, [site.control.alpha], rivals)
+        study = study_setup.prepare_on(site, source, period, PlantSettings())
+        baselines = comparison.Baselines(
+            certainty_equivalent=False, hindsight=suits_quick_hindsight(site, [])
+        )
+        runs = comparison.comparison_runs(study, [site.control.alpha], baselines)
         whole, saved_at = sum(map(effort_of, runs)), 0.0
         results: list[Result] = []
         for run in runs:
-            leg = Leg(steps=[], checkpoint=None)
-            while leg.checkpoint is not None or not leg.steps:
-                more = simulate(run, leg.checkpoint, LEG_SECONDS)
-                leg = more.model_copy(update={"steps": leg.steps + more.steps})
+            segment = Segment(steps=[], checkpoint=None)
+            while segment.checkpoint is not None or not segment.steps:
+                more = simulate(run, segment.checkpoint, SEGMENT_SECONDS)
+                segment = more.model_copy(update={"steps": segment.steps + more.steps})
                 if time.monotonic() - saved_at >= SAVE_EVERY_S:
-                    done = sum(effort_of(each.run) for each in results) + _effort_spent(run, leg)
+                    done = sum(effort_of(each.run) for each in results) + _effort_spent(run, segment)
                     _note(database, site_id, backtest, done / whole)
                     saved_at = time.monotonic()
                 if not more.steps:
                     break
-            results.append(Result(run, leg))
+            results.append(Result(run, segment))
     report = comparison.comparison_report(study, results, with_charts=False)
     findings = {
         "status": "done",
@@ -91,8 +97,8 @@ def run_backtest(database_url: str, site_id: str, backtest: Backtest) -> Backtes
     return backtest.model_copy(update=findings)
 
 
-def _effort_spent(run: Run, leg: Leg) -> float:
-    return effort_of(run) * len(leg.steps) / run.record.steps
+def _effort_spent(run: Run, segment: Segment) -> float:
+    return effort_of(run) * len(segment.steps) / run.record.steps
 
 
 def _note(database: Database, site_id: str, backtest: Backtest, progress: float) -> None:

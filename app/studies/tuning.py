@@ -8,19 +8,19 @@ import numpy as np
 from app.studies.charts import tuning_chart
 from app.studies.report import Report, Table, number
 from app.studies.runner import Result
-from app.studies.setting import Setting
+from app.studies.study_setup import StudySetup
 from solver_core.errors import InputError
-from solver_core.simulation.metrics import Trace
-from solver_core.simulation.record import steps_a_day
-from solver_core.simulation.runs import Run
-from solver_core.simulation.tuning import (
-    CONFIDENCE,
+from solver_core.simulation import (
     FEWEST_DAYS,
+    TUNING_CONFIDENCE,
     Recommendation,
+    Run,
+    Trace,
     by_day,
     choosing_days,
     daily_risk,
     recommend,
+    steps_a_day,
 )
 
 USUAL_ALPHAS = (0.0, 0.1, 0.25, 0.5, 0.75, 1.0)
@@ -34,32 +34,34 @@ LABELS = {
     "chosen_share": "Share of resamples that pick it",
     "judging_score": "Score a day, judging days",
     "extra_score": "Its excess over the choice",
-    "extra_margin": f"Give or take, at {CONFIDENCE:.0%}",
+    "extra_margin": f"Give or take, at {TUNING_CONFIDENCE:.0%}",
 }
 
 
-def tuning_runs(setting: Setting, alphas: Sequence[float]) -> list[Run]:
+def tuning_runs(setup: StudySetup, alphas: Sequence[float]) -> list[Run]:
     """By default the usual values and the site's own."""
-    alphas = alphas or sorted({*USUAL_ALPHAS, setting.site.control.alpha})
+    alphas = alphas or sorted({*USUAL_ALPHAS, setup.site.control.alpha})
     if len(alphas) < 2:
         raise InputError("alpha", "Tuning needs two values of alpha or more, such as --alpha 0,0.5,1.")
-    days = setting.base.record.steps // steps_a_day(setting.site)
+    days = setup.base.record.steps // steps_a_day(setup.site)
     if days < FEWEST_DAYS:
         raise InputError(
             "days",
             f"Tuning needs at least {FEWEST_DAYS} whole days, and has {days}. "
             "Raise --days, lower --from-day, or give a longer history.",
         )
-    return [setting.with_alpha(alpha) for alpha in alphas]
+    return [setup.with_alpha(alpha) for alpha in alphas]
 
 
-def tuning_report(setting: Setting, results: Sequence[Result], violation_cost: float | None = None) -> Report:
+def tuning_report(
+    setup: StudySetup, results: Sequence[Result], violation_cost: float | None = None
+) -> Report:
     traces = {result.run.site.control.alpha: result.trace for result in results}
     if violation_cost is None:
         violation_cost = _cost_of_a_day(list(traces.values()))
     cost = {alpha: by_day(trace, trace.net_operating_cost) for alpha, trace in traces.items()}
     risk = {alpha: daily_risk(trace, violation_cost) for alpha, trace in traces.items()}
-    choice = recommend({alpha: cost[alpha] + risk[alpha] for alpha in traces}, setting.base.seed)
+    choice = recommend({alpha: cost[alpha] + risk[alpha] for alpha in traces}, setup.base.seed)
     rows = [
         {
             "controller": f"alpha {candidate.alpha:g}",
@@ -75,14 +77,14 @@ def tuning_report(setting: Setting, results: Sequence[Result], violation_cost: f
     means = [[float(table[c.alpha].mean()) for c in choice.candidates] for table in (cost, risk)]
     return Report(
         name="tune",
-        title=f"Choosing alpha for {setting.site.name or 'the site'}",
+        title=f"Choosing alpha for {setup.site.name or 'the site'}",
         tables=[Table("Cost and risk", LABELS, rows)],
         charts=[
             tuning_chart("Cost against risk, and the choice on days that it was not made on", choice, *means)
         ],
-        findings=_findings(choice, setting.site.control.alpha),
-        warnings=setting.warnings,
-        method=[*setting.description(), *_method(violation_cost)],
+        findings=_findings(choice, setup.site.control.alpha),
+        warnings=setup.warnings,
+        method=[*setup.description(), *_method(violation_cost)],
         details={
             "days": [
                 {
@@ -109,7 +111,7 @@ def _findings(choice: Recommendation, present_alpha: float) -> list[str]:
     spread = f"{low:g}" if low == high else f"between {low:g} and {high:g}"
     findings = [
         f"Recommended: alpha {choice.alpha:g}, chosen on the first {choice.choosing_days} days. "
-        f"When those days are resampled, the choice is {spread} at least {CONFIDENCE:.0%} of the time."
+        f"When those days are resampled, the choice is {spread} at least {TUNING_CONFIDENCE:.0%} of the time."
     ]
     better = ", ".join(f"{c.alpha:g}" for c in choice.candidates if c.beats_the_choice)
     verdict = (

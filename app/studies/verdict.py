@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from app.studies.report import number
-from solver_core.simulation.metrics import Metrics
-from solver_core.site.site import Site
+from solver_core.simulation import Metrics
+from solver_core.site import Site
 
 # A smaller difference is no difference over a few days.
 SAME_COST = 0.0005

@@ -5,13 +5,10 @@ from pathlib import Path
 
 from app.studies.inputs import read_file
 from solver_core.errors import InputError
-from solver_core.history.csv_import.weather_file import LAYOUT, read_weather_file
-from solver_core.simulation.record import Record
-from solver_core.site.clock import local_label
-from solver_core.site.site import Site
-from solver_core.weather.documents import Issue, Quantity
-from solver_core.weather.issues import feed_warnings
-from solver_core.weather.on_steps import LEARNT_SPAN, quantities_used
+from solver_core.history import LAYOUT, read_weather_file
+from solver_core.simulation import Record
+from solver_core.site import Site, local_label
+from solver_core.weather import LEARNT_SPAN, Issue, Quantity, feed_warnings, quantities_used
 
 
 def read_weather(site: Site, path: Path, record: Record) -> tuple[dict[Quantity, list[Issue]], list[str]]:

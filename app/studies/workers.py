@@ -9,8 +9,8 @@ from typing import NamedTuple
 from pebble import ProcessPool
 from threadpoolctl import threadpool_limits
 
-from app.settings import usable_cores
-from solver_core.simulation.closed_loop import do_job
+from app.service.settings import usable_cores
+from solver_core.simulation import do_job
 
 
 class Workers(NamedTuple):

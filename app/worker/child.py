@@ -16,13 +16,13 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from app.worker.memory import Trimmer, be_first_to_be_killed, begin_loading, finish_loading
+from app.worker.memory import HeapTrimmer, be_first_to_be_killed, begin_loading, finish_loading
 
 BEGUN = b"\n"
 _server: socket.socket
 _cut_short: dict[int, threading.Event] = {}
 """Of the call under way, by its number."""
-_trimmer: Trimmer | None = None
+_trimmer: HeapTrimmer | None = None
 
 
 def initialise(server: socket.socket) -> None:
@@ -62,7 +62,7 @@ def call(number: int, function: Callable[..., Any], *arguments: Any) -> Any:
 def settle(niceness: int) -> None:
     global _trimmer
     finish_loading()
-    _trimmer = Trimmer()
+    _trimmer = HeapTrimmer()
     be_first_to_be_killed()
     if hasattr(os, "nice"):
         os.nice(niceness)
@@ -89,16 +89,15 @@ def load_json_reader() -> None:
 
 def load_file_reader() -> None:
     load_json_reader()
-    import_module("solver_core.history.csv_import.reader")
 
 
 def read_file(content: bytes | Path, *arguments: Any) -> Any:
-    from solver_core.history.csv_import.reader import read_csv
+    from solver_core.history import read_csv
 
     return read_csv(content.read_bytes() if isinstance(content, Path) else content, *arguments)
 
 
 def read_weather(content: bytes | Path, *arguments: Any) -> Any:
-    from solver_core.history.csv_import.weather_file import read_weather_file
+    from solver_core.history import read_weather_file
 
     return read_weather_file(content.read_bytes() if isinstance(content, Path) else content, *arguments)

@@ -8,21 +8,16 @@ from typing import Annotated, Literal, NamedTuple, Protocol, TypeVar
 
 from pydantic import Field, TypeAdapter
 
-from app.errors import UnavailableError
+from app.service.errors import UnavailableError
 from solver_core.deadline import Deadline
-from solver_core.decision.outcome import Outcome
-from solver_core.decision.situation import Situation
+from solver_core.decision import Outcome, Situation
 from solver_core.errors import InputError
-from solver_core.explanation.past import PastDecision
-from solver_core.forecasting.documents import Forecast
-from solver_core.forecasting.fits import ArimaFit
-from solver_core.history.documents import StepHistory
+from solver_core.explanation import PastDecision
+from solver_core.forecasting import ArimaFit, Forecast
+from solver_core.history import StepHistory
 from solver_core.schema import Notice, Schema
-from solver_core.simulation.record import Record
-from solver_core.site.control import Control
-from solver_core.site.orders import Order
-from solver_core.site.site import OldRule, Site
-from solver_core.site.state import PlantState
+from solver_core.simulation import Record
+from solver_core.site import Control, OldRule, Order, PlantState, Site
 
 # A poll's budget is set for a warm worker of full priority, which the analysis lane may not have.
 LEAST_ANALYSIS_S = 30.0
@@ -57,7 +52,7 @@ class PreparedJob(NamedTuple):
         return cls(job.model_dump_json(), situation.model_copy(update=slim), values)
 
 
-class Decided(Schema):
+class DecideResult(Schema):
     """The large parts stay JSON text, which the web process stores and sends without parsing."""
 
     outcome: Outcome
@@ -167,7 +162,7 @@ class Result(Schema):
         return answer
 
 
-class Lane(StrEnum):
+class JobQueue(StrEnum):
     """Each has workers of its own, so that nothing delays a poll."""
 
     POLLS = "polls"
@@ -197,5 +192,5 @@ class Workers(Protocol):
 
     async def is_ready(self) -> bool: ...
 
-    async def run(self, job: str, lane: Lane, limit: TimeLimit, hurry: asyncio.Event) -> Result:
+    async def run(self, job: str, queue: JobQueue, limit: TimeLimit, hurry: asyncio.Event) -> Result:
         """Returns by `limit.wait_until`, or soon after `hurry` is set. It never raises for a lost worker."""

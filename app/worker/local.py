@@ -4,7 +4,7 @@ import asyncio
 from collections import deque
 
 from app.worker import child
-from app.worker.jobs import GAVE_WAY, SPENT_IN_THE_QUEUE, Lane, Result, TimeLimit
+from app.worker.jobs import GAVE_WAY, SPENT_IN_THE_QUEUE, JobQueue, Result, TimeLimit
 from app.worker.memory_guard import MemoryGuard
 from app.worker.pool import Pool
 from app.worker.process import OutOfMemoryError, WorkerLostError
@@ -21,11 +21,11 @@ class LocalWorkers:
 
     def __init__(self, for_polls: int, for_analysis: int, guard: MemoryGuard, warm_analysis: bool) -> None:
         self._pools = {
-            Lane.POLLS: Pool(for_polls, child.load_solver, 0, guard, is_kept_warm=True),
-            Lane.ANALYSIS: Pool(
+            JobQueue.POLLS: Pool(for_polls, child.load_solver, 0, guard, is_kept_warm=True),
+            JobQueue.ANALYSIS: Pool(
                 for_analysis, child.load_solver, BACKGROUND_NICENESS, guard, is_kept_warm=warm_analysis
             ),
-            Lane.FITS: Pool(1, child.load_solver, BACKGROUND_NICENESS, guard, is_kept_warm=False),
+            JobQueue.FITS: Pool(1, child.load_solver, BACKGROUND_NICENESS, guard, is_kept_warm=False),
         }
         self._watcher: asyncio.Task | None = None
 
@@ -48,12 +48,12 @@ class LocalWorkers:
         await asyncio.gather(*(pool.stop() for pool in self._pools.values()))
 
     async def is_ready(self) -> bool:
-        return self._pools[Lane.POLLS].warm_workers > 0
+        return self._pools[JobQueue.POLLS].warm_workers > 0
 
-    async def run(self, job: str, lane: Lane, limit: TimeLimit, hurry: asyncio.Event) -> Result:
-        pool, reports, failure = self._pools[lane], deque[str](maxlen=1), None
+    async def run(self, job: str, queue: JobQueue, limit: TimeLimit, hurry: asyncio.Event) -> Result:
+        pool, reports, failure = self._pools[queue], deque[str](maxlen=1), None
         # A fit has nothing to show until it is done, so it is never hurried.
-        reporting = () if lane is Lane.FITS else (reports.append, hurry)
+        reporting = () if queue is JobQueue.FITS else (reports.append, hurry)
         for _ in range(MOST_ATTEMPTS):
             if not limit.finish_by.remaining:
                 break

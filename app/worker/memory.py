@@ -66,7 +66,7 @@ def return_large_buffers() -> None:
         ctypes.CDLL(None).mallopt(M_ARENA_MAX, 2)
 
 
-class Trimmer:
+class HeapTrimmer:
     """The allocator would keep what one large job has needed."""
 
     def __init__(self) -> None:

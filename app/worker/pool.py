@@ -10,7 +10,7 @@ import structlog
 
 from app.worker.memory_guard import MemoryGuard
 from app.worker.process import WorkerLostError, WorkerProcess
-from app.worker.turns import SHORTEST_TURN_S, Turns
+from app.worker.scheduling import SHORTEST_TURN_S, FairScheduler
 from solver_core.deadline import Deadline
 
 # A worker that is only a little late is cheaper to wait for than to replace.
@@ -34,7 +34,7 @@ class Pool:
         """Unless it `is_kept_warm`, a worker is started only when it is called for."""
         self.size, self._prepare, self._niceness, self._guard = size, prepare, niceness, guard
         self.is_kept_warm, self._called_at = is_kept_warm, time.monotonic()
-        self._turns = Turns(size)
+        self._turns = FairScheduler(size)
         self._idle: asyncio.Queue[WorkerProcess] = asyncio.Queue()
         self._workers: set[WorkerProcess] = set()
         self._warm: set[WorkerProcess] = set()

@@ -2,13 +2,8 @@
 
 from app.worker.jobs import RuleDay, RuleDayJob
 from solver_core.errors import InputError
-from solver_core.simulation.closed_loop import steps_of
-from solver_core.simulation.documents import Condition
-from solver_core.simulation.metrics import Trace, measure
-from solver_core.simulation.orders import AnnouncedOrder
-from solver_core.simulation.rules import Rule
-from solver_core.simulation.runs import Checkpoint, Run
-from solver_core.site.state import check_state
+from solver_core.simulation import AnnouncedOrder, Checkpoint, Condition, Rule, Run, Trace, measure, steps_of
+from solver_core.site import check_state
 
 # A plant's rule is not tuned to each period, so it gets the middle of the settings that back-tests try.
 MARGIN, STOP_LEVEL, HIGH_LOAD_SHARE = 3.0, 0.5, 0.6

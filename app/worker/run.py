@@ -10,8 +10,8 @@ from app.worker.jobs import (
     SPENT_IN_THE_QUEUE,
     AppraisalJob,
     BreakdownJob,
-    Decided,
     DecideJob,
+    DecideResult,
     ExplainJob,
     FitJob,
     ForecastAnswer,
@@ -24,17 +24,11 @@ from app.worker.rule_day import simulate_rule_day
 from app.worker.software import software_versions
 from solver_core import solve
 from solver_core.deadline import Deadline
-from solver_core.decision.appraisal import appraise
-from solver_core.decision.decide import decide
-from solver_core.decision.outcome import Outcome
-from solver_core.decision.outlook import anticipate, forecast_only
+from solver_core.decision import Outcome, anticipate, appraise, decide, forecast_only
 from solver_core.errors import InputError
-from solver_core.explanation.breakdown import break_down
-from solver_core.explanation.documents import Explanation
-from solver_core.explanation.past import rebuilt_plan
-from solver_core.explanation.reversal import explain
-from solver_core.forecasting.arima import fit_arima
-from solver_core.optimisation.solve import NoPlanError
+from solver_core.explanation import Explanation, break_down, explain, rebuilt_plan
+from solver_core.forecasting import fit_arima
+from solver_core.optimisation import NoPlanError
 from solver_core.schema import Schema
 
 Report = Callable[[str], None]
@@ -112,7 +106,7 @@ def _explained(job: ExplainJob, deadline: Deadline, report: Report) -> Explanati
     return Explanation(generators=found)
 
 
-def _decision(job: DecideJob, deadline: Deadline, report: Report) -> Decided:
+def _decision(job: DecideJob, deadline: Deadline, report: Report) -> DecideResult:
     outlook = anticipate(job.situation, job.fits)
     lattice = outlook.lattice.model_dump_json() if outlook.lattice else None
 
@@ -122,14 +116,14 @@ def _decision(job: DecideJob, deadline: Deadline, report: Report) -> Decided:
     return _decided(decide(job.situation, deadline, report=report_best, outlook=outlook), lattice)
 
 
-def _decided(outcome: Outcome, lattice: str | None) -> Decided:
+def _decided(outcome: Outcome, lattice: str | None) -> DecideResult:
     assert outcome.plan is not None and outcome.forecast is not None and outcome.schedule is not None
     expected: dict[str, float] = {}
     for node in outcome.plan.nodes:
         if node.stage == 1 and node.values is not None and node.power is not None:
             for name, power in (node.values | node.power).items():
                 expected[name] = expected.get(name, 0.0) + node.probability * power
-    return Decided(
+    return DecideResult(
         outcome=outcome.model_copy(update={"plan": None, "forecast": None, "schedule": None}),
         plan=outcome.plan.model_dump_json(),
         forecast=outcome.forecast.model_dump_json(),

@@ -4,12 +4,12 @@ from datetime import timedelta
 
 from solver_core.deadline import Deadline
 from solver_core.decision.alerts import in_words
-from solver_core.decision.decide import plan_ahead
 from solver_core.decision.duty_warnings import duty_warnings
 from solver_core.decision.orders import overruling_warnings
 from solver_core.decision.outcome import Appraisal
 from solver_core.decision.outlook import anticipate
-from solver_core.decision.schedule import Expectation
+from solver_core.decision.planning import plan_ahead
+from solver_core.decision.schedule import PlanWithLookahead
 from solver_core.decision.situation import Situation
 from solver_core.forecasting.fits import Fits
 from solver_core.schema import Notice
@@ -39,7 +39,7 @@ def appraise(situation: Situation, order: Order, deadline: Deadline, fits: Fits 
     )
     others = [each for each in others if each.until > situation.start]
 
-    def expected(orders: list[Order], until: Deadline) -> Expectation:
+    def expected(orders: list[Order], until: Deadline) -> PlanWithLookahead:
         changes = {"site": situation.site.with_lookahead(hours), "control": control, "orders": orders}
         changed = situation.model_copy(update=changes)
         return plan_ahead(changed, anticipate(changed, fits), until)
@@ -68,6 +68,6 @@ def appraise(situation: Situation, order: Order, deadline: Deadline, fits: Fits 
     return Appraisal(expected_cost=float(f"{added_cost * scale:.3g}"), shortfall=shortfall, warnings=warnings)
 
 
-def _duty_warnings(expectation: Expectation) -> list[Notice]:
-    problem = expectation.solution.plan.problem
-    return duty_warnings(problem.plant, expectation.schedule(), problem.tree.horizon, expectation.undone())
+def _duty_warnings(planned: PlanWithLookahead) -> list[Notice]:
+    problem = planned.solution.plan.problem
+    return duty_warnings(problem.plant, planned.schedule(), problem.tree.horizon, planned.undone())

@@ -4,7 +4,7 @@ from datetime import datetime
 
 import numpy as np
 
-from solver_core.decision.memory import Previous
+from solver_core.decision.previous import Previous
 from solver_core.history.cleaning import recent_power
 from solver_core.history.documents import StepHistory
 from solver_core.schema import Notice

@@ -15,9 +15,9 @@ from solver_core.decision.situation import Situation
 from solver_core.plan.check import TOLERANCE
 from solver_core.rules.duties import charges_due, with_duties
 from solver_core.rules.load_following import follow_load
-from solver_core.rules.persistence import next_step_prospects
+from solver_core.rules.persistence import next_step_scenarios
 from solver_core.rules.repair import repaired
-from solver_core.rules.step import Command, Prospects, Standing, danger, generator_range
+from solver_core.rules.step import Command, InitialState, StepScenarios, generator_range, limit_violation
 from solver_core.schema import Notice
 from solver_core.site import physics
 from solver_core.site.clock import local_label, step_length
@@ -45,41 +45,41 @@ def fall_back(
     site, start = situation.site, situation.start
     whole_day = situation.plant
     plant = whole_day.in_step(0)
-    standing, prospects = (
-        Standing.of(plant),
-        next_step_prospects(plant, situation.history, situation.forecast),
+    initial, scenarios = (
+        InitialState.of(plant),
+        next_step_scenarios(plant, situation.history, situation.forecast),
     )
     cause = f"The optimiser gave no plan: {reason}."
 
     ahead = rest_of(whole_day, schedule, start) if situation.control.lookahead_hours else None
 
-    command, why_not = _from_last_plan(plant, standing, prospects, start, last)
+    command, why_not = _from_last_plan(plant, initial, scenarios, start, last)
     if command is not None and last is not None:
         source = f"{cause} These setpoints are from the plan of {local_label(site, last.start)}."
         warnings = [Notice(code="fallback_last_plan", message=source)]
     else:
-        by_rule = with_duties(plant, standing, prospects, partial(follow_load, plant, standing, prospects))
-        command = repaired(plant, standing, prospects, by_rule, safe=_harmless_excess(plant))
+        by_rule = with_duties(plant, initial, scenarios, partial(follow_load, plant, initial, scenarios))
+        command = repaired(plant, initial, scenarios, by_rule, safe=_harmless_excess(plant))
         source = f"{cause} These setpoints are from the load-following rule, because {why_not}."
         flexible, is_free = (
             command.setpoint[0, plant.columns.flexible_loads],
-            not charges_due(plant, prospects),
+            not charges_due(plant, scenarios),
         )
-        scheduled = as_scheduled(plant, standing, prospects, ahead, flexible) if ahead and is_free else None
+        scheduled = as_scheduled(plant, initial, scenarios, ahead, flexible) if ahead and is_free else None
         if (
             scheduled is not None
             and not scheduled.shed.any()
-            and _is_safe(plant, standing, prospects, scheduled)
+            and _is_safe(plant, initial, scenarios, scheduled)
         ):
             command, source = scheduled, f"{source} It runs the generators that the last schedule expected."
         warnings = [
             Notice(code="fallback_rule", message=source),
-            *_rule_warnings(plant, standing, prospects, command),
+            *_rule_warnings(plant, initial, scenarios, command),
         ]
     shed = {
         load.id: power for load, power in zip(site.loads, command.shed[0].tolist(), strict=True) if power > 0
     }
-    chance = _chance_of_shedding(prospects)
+    chance = _chance_of_shedding(scenarios)
     lost = ShortfallRisk(
         probability=chance, expected_energy=chance * plant.hours * sum(shed.values()), likely_time=start
     )
@@ -108,20 +108,20 @@ def fall_back(
 
 
 def _from_last_plan(
-    plant: Plant, standing: Standing, prospects: Prospects, start: datetime, last: PastPlan | None
+    plant: Plant, initial: InitialState, scenarios: StepScenarios, start: datetime, last: PastPlan | None
 ) -> tuple[Command | None, str]:
     """The command, or the reason why there is none."""
     if last is None or not timedelta(0) <= start - last.start <= max(
         PLAN_STAYS_RECENT, step_length(plant.site)
     ):
         return None, "there is no recent plan"
-    if charges_due(plant, prospects):
+    if charges_due(plant, scenarios):
         return None, "a storage must now be charged to a target"
     stage = (start - last.start) / step_length(plant.site)
     nodes = [node for node in last.nodes if node.stage == stage and _is_whole(plant, node)]
     if not nodes:
         return None, "the last plan does not reach this step"
-    node = min(nodes, key=lambda node: _energy_misfit(plant, node) + _other_misfit(plant, prospects, node))
+    node = min(nodes, key=lambda node: _energy_misfit(plant, node) + _other_misfit(plant, scenarios, node))
     if _energy_misfit(plant, node) > WORST_ENERGY_MISFIT:
         return None, "no branch of the last plan fits the measured charge"
     setpoints = [(node.setpoints or {})[unit.id] for unit in plant.dispatched]
@@ -129,7 +129,7 @@ def _from_last_plan(
     power = np.array([[setpoint.power for setpoint in setpoints]])
     power[:, plant.columns.renewables] = np.minimum(power, plant.p_max)[:, plant.columns.renewables]
     command = Command(power, commitment, np.zeros((1, len(plant.site.loads))))
-    if not _is_safe(plant, standing, prospects, command):
+    if not _is_safe(plant, initial, scenarios, command):
         return None, "the last plan is no longer safe"
     return command, ""
 
@@ -147,12 +147,12 @@ def _energy_misfit(plant: Plant, node: PlanNode) -> float:
     return float(np.max(np.abs(planned - plant.initial_energy) / plant.capacity * in_use, initial=0.0))
 
 
-def _other_misfit(plant: Plant, prospects: Prospects, node: PlanNode) -> float:
+def _other_misfit(plant: Plant, scenarios: StepScenarios, node: PlanNode) -> float:
     """How far the branch's load, weather and running generators are from what is now expected or seen."""
     if node.values is None or node.power is None:
         return 0.0
-    likely = np.concatenate([prospects.available[0], prospects.load[0]], axis=1)[
-        prospects.probability[0].argmax()
+    likely = np.concatenate([scenarios.available[0], scenarios.load[0]], axis=1)[
+        scenarios.probability[0].argmax()
     ]
     planned = np.array([node.values[unit.id] for unit in plant.site.measured_units])
     ran = np.array([node.power[generator.id] > 0 for generator in plant.site.generators], dtype=bool)
@@ -163,18 +163,20 @@ def _harmless_excess(plant: Plant) -> float:
     return TOLERANCE * float(plant.p_max.max())
 
 
-def _is_safe(plant: Plant, standing: Standing, prospects: Prospects, command: Command) -> bool:
+def _is_safe(plant: Plant, initial: InitialState, scenarios: StepScenarios, command: Command) -> bool:
     on = physics.switched_on(plant, command.commitment)
     within_limits = (on * plant.p_min <= command.setpoint) & (command.setpoint <= on * plant.p_max)
-    may_not_start = (standing.held & ~standing.was_on) | (generator_range(plant, standing)[1] == 0)
+    may_not_start = (initial.held & ~initial.was_on) | (generator_range(plant, initial)[1] == 0)
     return bool(
         within_limits.all()
         and not (may_not_start & (command.commitment > 0)).any()
-        and danger(plant, standing, prospects, command)[0] <= _harmless_excess(plant)
+        and limit_violation(plant, initial, scenarios, command)[0] <= _harmless_excess(plant)
     )
 
 
-def _rule_warnings(plant: Plant, standing: Standing, prospects: Prospects, command: Command) -> list[Notice]:
+def _rule_warnings(
+    plant: Plant, initial: InitialState, scenarios: StepScenarios, command: Command
+) -> list[Notice]:
     site = plant.site
     warnings = [
         Notice(
@@ -184,25 +186,25 @@ def _rule_warnings(plant: Plant, standing: Standing, prospects: Prospects, comma
         for load, power in zip(site.loads, command.shed[0], strict=True)
         if power > 0
     ]
-    switches = (command.commitment[0] > 0) != standing.was_on[0]
+    switches = (command.commitment[0] > 0) != initial.was_on[0]
     for generator, was_on, is_early in zip(
-        site.generators, standing.was_on[0], switches & standing.held[0], strict=True
+        site.generators, initial.was_on[0], switches & initial.held[0], strict=True
     ):
         if is_early:
             change = "stops within its minimum up time" if was_on else "starts within its minimum down time"
             warnings.append(Notice(code="minimum_time_overridden", message=f"{generator.id} {change}."))
-    excess = danger(plant, standing.released(), prospects, command)[0]
+    excess = limit_violation(plant, initial.released(), scenarios, command)[0]
     if excess > _harmless_excess(plant):
         message = f"These setpoints may break limits by {excess:.3g} {site.power_unit}. Watch the plant."
         warnings.append(Notice(code="fallback_at_risk", message=message))
     return warnings
 
 
-def _chance_of_shedding(prospects: Prospects) -> float:
+def _chance_of_shedding(scenarios: StepScenarios) -> float:
     """The rule sheds for the likeliest outcome, so every outcome that is as scarce falls short too."""
     probability, net_load = (
-        prospects.probability[0],
-        prospects.load[0].sum(axis=1) - prospects.available[0].sum(axis=1),
+        scenarios.probability[0],
+        scenarios.load[0].sum(axis=1) - scenarios.available[0].sum(axis=1),
     )
     return min(1.0, round(float(probability[net_load >= net_load[probability.argmax()]].sum()), 12))
 

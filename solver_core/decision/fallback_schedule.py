@@ -7,9 +7,9 @@ import numpy as np
 
 from solver_core.arrays import Array
 from solver_core.decision.outcome import FlexibleLoadSchedule, GeneratorSchedule, Schedule, StorageSchedule
-from solver_core.rules.cycle_charging import boosted
+from solver_core.rules.cycle_charging import cycle_charged
 from solver_core.rules.load_following import follow_load
-from solver_core.rules.step import Command, Prospects, Standing
+from solver_core.rules.step import Command, InitialState, StepScenarios
 from solver_core.site import physics
 from solver_core.site.plant import Plant
 
@@ -34,7 +34,7 @@ def rest_of(plant: Plant, schedule: Schedule | None, start: datetime) -> Schedul
 
 
 def as_scheduled(
-    plant: Plant, standing: Standing, prospects: Prospects, ahead: Schedule, flexible: Array
+    plant: Plant, initial: InitialState, scenarios: StepScenarios, ahead: Schedule, flexible: Array
 ) -> Command | None:
     """The rule, with the generators that were likely to run now charging as was expected of them.
 
@@ -50,8 +50,8 @@ def as_scheduled(
         return None
     obliged = replace(plant, must_run=plant.must_run | expected)
     power_if_on = np.array([entry.power[0] for entry in entries])[expected] / chance[expected]
-    return boosted(
-        obliged, standing, prospects, follow_load(obliged, standing, prospects, flexible), power_if_on.sum()
+    return cycle_charged(
+        obliged, initial, scenarios, follow_load(obliged, initial, scenarios, flexible), power_if_on.sum()
     )
 
 

@@ -13,7 +13,9 @@ from solver_core.site.site import Site
 FURTHER_REACH = timedelta(days=1)
 
 
-def fitting(site: Site, orders: Sequence[Order], start: datetime) -> tuple[list[Order], list[Notice]]:
+def applicable_orders(
+    site: Site, orders: Sequence[Order], start: datetime
+) -> tuple[list[Order], list[Notice]]:
     """With their times in UTC, and without those for which the site has since been changed too much."""
     kept, warnings = [], []
     for order in (order.on_the_clock_of(site) for order in orders):

@@ -1,12 +1,16 @@
 """What the controller answers."""
 
 from datetime import datetime
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import Field
 
 from solver_core.forecasting.documents import Forecast
 from solver_core.schema import Notice, Schema
+from solver_core.tables import table_by_time, table_of_rows
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 Status = Literal["optimal", "feasible", "emergency", "fallback"]
 
@@ -75,6 +79,16 @@ class PlanDocument(Schema):
     """With the look-ahead, what energy for the flexible loads is expected to cost in each step after the
     tree."""
 
+    def to_frame(self) -> "DataFrame":
+        """A row for each node, with columns such as `probability`, `power.diesel` and `setpoint.diesel`."""
+        rows = []
+        for node in self.nodes:
+            commands = (node.setpoints or {}).items()
+            setpoints = {name: command.power for name, command in commands}
+            switches = {name: command.on for name, command in commands if command.on is not None}
+            rows.append(node.model_dump(exclude={"setpoints"}) | {"setpoint": setpoints, "on": switches})
+        return table_of_rows(rows, index="id").astype({"parent": "Int64"})
+
 
 class GeneratorSchedule(Schema):
     probability_on: list[float]
@@ -106,6 +120,10 @@ class Schedule(Schema):
     generators: dict[str, GeneratorSchedule]
     storages: dict[str, StorageSchedule]
     flexible_loads: dict[str, FlexibleLoadSchedule] = Field(default={}, exclude_if=lambda value: not value)
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each step, in UTC, with columns such as `probability_on.diesel` and `p50.battery`."""
+        return table_by_time(self.time, {**self.generators, **self.storages, **self.flexible_loads})
 
 
 class Shortfall(Schema):

@@ -23,14 +23,14 @@ from solver_core.plan.plan import without_noise
 from solver_core.site.clock import step_length, step_starts
 from solver_core.site.costs import OPERATING_PARTS
 from solver_core.site.flexible_days import left_undone
-from solver_core.site.site import MINUTES_A_DAY
+from solver_core.time_units import MINUTES_A_DAY
 
 SHARES = (0.05, 0.5, 0.95)
 SHOWN_DIGITS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Expectation:
+class PlanWithLookahead:
     """A plan and what follows it. Without a `policy`, nothing does."""
 
     solution: Solution

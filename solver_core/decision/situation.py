@@ -7,10 +7,10 @@ from datetime import datetime, timedelta
 from solver_core.arrays import Array
 from solver_core.decision import counters
 from solver_core.decision.duty_warnings import late_full_charges
-from solver_core.decision.memory import Previous, recall_switching
-from solver_core.decision.orders import fitting, in_reach, overruling_warnings
+from solver_core.decision.orders import applicable_orders, in_reach, overruling_warnings
 from solver_core.decision.outcome import Cut
 from solver_core.decision.poll import Poll
+from solver_core.decision.previous import Previous, with_minutes_in_state
 from solver_core.forecasting.reach import planned_steps
 from solver_core.history.documents import Samples, StepHistory
 from solver_core.history.window import with_weather
@@ -97,9 +97,9 @@ def situate(
     site, control = resolve_control(site, poll.control, site_id, start, poll.forecast)
     check_settings(site, control, poll.forecast)
     warnings = check_state(site, poll.state)
-    measured, switching_warnings = recall_switching(site, poll.state, planned_from, previous)
+    measured, switching_warnings = with_minutes_in_state(site, poll.state, planned_from, previous)
     last = previous.seen_from(planned_from) if previous else NO_POLL
-    orders, of_orders = fitting(site, orders, planned_from)
+    orders, of_orders = applicable_orders(site, orders, planned_from)
     checked = cross_check(site, samples, start, caps, measured, poll.forecast, last, orders)
     hours = counters.hours_since_full(site, checked.state, checked.history, planned_from, previous)
     energies, of_yesterday = counters.energy_today(site, measured, time, planned_from, previous)

@@ -1,1 +1,8 @@
-"""What a past decision cost, what held it back, and why each generator is on or off."""
+"""What a past decision cost, what held it back, and why each generator is on or off.
+
+`__init__.pyi` names what it offers. Each name is loaded on first use.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

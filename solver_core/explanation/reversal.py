@@ -9,7 +9,7 @@ from solver_core.explanation.documents import Why
 from solver_core.explanation.obligations import obligation, why
 from solver_core.explanation.past import PastDecision
 from solver_core.explanation.wording import on_or_off
-from solver_core.optimisation.solve import NoPlanError, solve
+from solver_core.optimisation.solver import NoPlanError, solve
 from solver_core.plan.plan import Plan
 
 

@@ -8,7 +8,7 @@ from scipy.signal import lfilter, lfiltic
 
 from solver_core.arrays import Array, Indices, Mask
 from solver_core.forecasting.process import Process, shock_table
-from solver_core.forecasting.timeline import Timeline
+from solver_core.forecasting.step_calendar import StepCalendar
 
 PRIOR_WEIGHT = 10.0  # in observations
 MOST_PERSISTENCE = 0.995
@@ -46,34 +46,34 @@ class Prior:
 
 def autoregress(
     anomalies: Array,
-    timeline: Timeline,
+    calendar: StepCalendar,
     prior: Prior,
     estimated: Mask | None = None,
-    roughness_of: Callable[[Array, Timeline], Array] | None = None,
+    roughness_of: Callable[[Array, StepCalendar], Array] | None = None,
 ) -> Process:
     """The future of a series around zero, with NaN for missing. `estimated` values only set the state.
 
     `roughness_of` takes the residuals, and gives the shocks' relative size at every step of the timeline.
     """
-    filled = _filled(anomalies, timeline)
+    filled = _filled(anomalies, calendar)
     measured = anomalies if estimated is None else np.where(estimated, np.nan, anomalies)
-    polynomial, residuals = _fit(measured, filled, timeline, prior)
-    roughness = roughness_of(residuals, timeline) if roughness_of else np.ones(len(timeline.local_hour))
-    residuals, volatility = _standardised(residuals / roughness[: timeline.past], timeline)
+    polynomial, residuals = _fit(measured, filled, calendar, prior)
+    roughness = roughness_of(residuals, calendar) if roughness_of else np.ones(len(calendar.local_hour))
+    residuals, volatility = _standardised(residuals / roughness[: calendar.past], calendar)
     newest, newest_measured = last_seen(anomalies)[-1], last_seen(measured)[-1]
-    unseen = timeline.past - 1 - newest
-    unsure = min(newest - newest_measured, timeline.steps(UNSURE_HOURS))
+    unseen = calendar.past - 1 - newest
+    unsure = min(newest - newest_measured, calendar.steps(UNSURE_HOURS))
     state = lfiltic([1.0], polynomial, filled[newest::-1][: len(polynomial) - 1])
-    days = (newest + 1 - np.isnan(anomalies).argmin()) / timeline.day
+    days = (newest + 1 - np.isnan(anomalies).argmin()) / calendar.day
     # A profile fits its first day or two almost perfectly, which says little of the errors to come.
     overfit = LEAST_OVERFIT + prior.overfit_days / max(days, 1.0)
     return Process(
-        mean=lfilter([1.0], polynomial, np.zeros(unseen + timeline.horizon), zi=state)[0][unseen:],
-        response=impulse_response(polynomial, np.ones(1), unseen + unsure + timeline.horizon),
-        shocks=shock_table(overfit * residuals, prior.shock_size(timeline.step_hours), np.exp(-days)),
-        volatility=(max(volatility, 1.0) if unseen else volatility) * roughness[timeline.past :],
+        mean=lfilter([1.0], polynomial, np.zeros(unseen + calendar.horizon), zi=state)[0][unseen:],
+        response=impulse_response(polynomial, np.ones(1), unseen + unsure + calendar.horizon),
+        shocks=shock_table(overfit * residuals, prior.shock_size(calendar.step_hours), np.exp(-days)),
+        volatility=(max(volatility, 1.0) if unseen else volatility) * roughness[calendar.past :],
         residuals=residuals,
-        drift=_drift(anomalies, timeline, prior) if timeline.day_ahead else None,
+        drift=_drift(anomalies, calendar, prior) if calendar.day_ahead else None,
     )
 
 
@@ -87,26 +87,26 @@ def last_seen(values: Array) -> Indices:
     return np.maximum.accumulate(np.where(np.isnan(values), -1, np.arange(len(values))))
 
 
-def _fit(measured: Array, filled: Array, timeline: Timeline, prior: Prior) -> tuple[Array, Array]:
+def _fit(measured: Array, filled: Array, calendar: StepCalendar, prior: Prior) -> tuple[Array, Array]:
     """The lag polynomial, and the residual of each measured step that follows another."""
-    windows = _windows(timeline)
+    windows = _windows(calendar)
     features = _window_means(filled, windows)
     usable = ~np.isnan(np.diff(measured, prepend=np.nan))
-    weights = _ridge(features[usable], measured[usable], prior.persistence(timeline.step_hours))
+    weights = _ridge(features[usable], measured[usable], prior.persistence(calendar.step_hours))
     return _polynomial(weights, windows), np.where(usable, measured - features @ weights, np.nan)
 
 
-def _filled(anomalies: Array, timeline: Timeline) -> Array:
+def _filled(anomalies: Array, calendar: StepCalendar) -> Array:
     """Gaps hold the last value, fading. Interpolation would leak the future into the fit."""
     source = last_seen(anomalies)
-    hours = (np.arange(len(anomalies)) - source) * timeline.step_hours
+    hours = (np.arange(len(anomalies)) - source) * calendar.step_hours
     return np.where(source < 0, 0.0, anomalies[source] * np.exp(-hours / FILL_HOURS))
 
 
-def _windows(timeline: Timeline) -> list[tuple[int, int]]:
+def _windows(calendar: StepCalendar) -> list[tuple[int, int]]:
     """The first and last lag of each regressor: the last steps, the last hours and day, and yesterday."""
-    day = timeline.day
-    means = [(1, timeline.steps(hours)) for hours in MEAN_HOURS]
+    day = calendar.day
+    means = [(1, calendar.steps(hours)) for hours in MEAN_HOURS]
     return list(dict.fromkeys([(1, 1), (2, 2), *means, (day - 1, day + 1)]))
 
 
@@ -149,24 +149,24 @@ def _polynomial(weights: Array, windows: list[tuple[int, int]]) -> Array:
         lags *= 0.95
 
 
-def _drift(anomalies: Array, timeline: Timeline, prior: Prior) -> Array:
+def _drift(anomalies: Array, calendar: StepCalendar, prior: Prior) -> Array:
     seen = np.flatnonzero(~np.isnan(anomalies))
-    day = (timeline.past - 1 - seen) // timeline.day
+    day = (calendar.past - 1 - seen) // calendar.day
     counts = np.bincount(day)
     daily_means = np.bincount(day, anomalies[seen])[counts > 0] / counts[counts > 0]
-    doubt = np.exp(-len(seen) / timeline.day)
+    doubt = np.exp(-len(seen) / calendar.day)
     spread = (1 - doubt) * np.sqrt(np.mean(daily_means**2)) + doubt * prior.spread / 2
-    lead_hours = timeline.step_hours * np.arange(timeline.horizon)
+    lead_hours = calendar.step_hours * np.arange(calendar.horizon)
     return prior.drift * spread * (1 - np.exp(-((lead_hours / DRIFT_HOURS) ** 2)))
 
 
-def _standardised(residuals: Array, timeline: Timeline) -> tuple[Array, float]:
+def _standardised(residuals: Array, calendar: StepCalendar) -> tuple[Array, float]:
     """The residuals relative to how rough the hours before each were, and how rough it is now."""
     seen = ~np.isnan(residuals)
     sizes = np.abs(residuals[seen])
     if not sizes.any():
         return residuals, 1.0
-    rate = 1 / max(timeline.steps(VOLATILITY_HOURS), 4)
+    rate = 1 / max(calendar.steps(VOLATILITY_HOURS), 4)
     recent = lfilter([rate], [1.0, rate - 1], sizes / sizes.mean() - 1)
     volatility = 1 + VOLATILITY_WEIGHT * np.concatenate([[0.0], recent])
     standardised = residuals.copy()

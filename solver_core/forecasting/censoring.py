@@ -9,41 +9,41 @@ from solver_core.arrays import Array, Mask
 from solver_core.forecasting.autoregression import Prior, autoregress, last_seen
 from solver_core.forecasting.process import Process
 from solver_core.forecasting.profile import weather_profile
-from solver_core.forecasting.timeline import Timeline
+from solver_core.forecasting.step_calendar import StepCalendar
 
 ROUNDS = 8
 PRIOR_WEIGHT = 10.0  # in observations
 
 
-def weather_process(latent: Array, capped: Mask, timeline: Timeline, prior: Prior, top: float) -> Process:
+def weather_process(latent: Array, capped: Mask, calendar: StepCalendar, prior: Prior, top: float) -> Process:
     """The future of a weather-driven series. Where `capped`, it lay between the value given and `top`."""
-    latent = uncensored(latent, capped, timeline, prior, top)
-    return process_of(latent, weather_profile(latent, timeline), capped, timeline, prior)
+    latent = uncensored(latent, capped, calendar, prior, top)
+    return process_of(latent, weather_profile(latent, calendar), capped, calendar, prior)
 
 
-def uncensored(latent: Array, capped: Mask, timeline: Timeline, prior: Prior, top: float) -> Array:
+def uncensored(latent: Array, capped: Mask, calendar: StepCalendar, prior: Prior, top: float) -> Array:
     capped = capped & ~np.isnan(latent)
     return (
-        np.where(capped, _above_caps(latent, capped, timeline, prior, top), latent)
+        np.where(capped, _above_caps(latent, capped, calendar, prior, top), latent)
         if capped.any()
         else latent
     )
 
 
-def process_of(latent: Array, profile: Array, capped: Mask, timeline: Timeline, prior: Prior) -> Process:
+def process_of(latent: Array, profile: Array, capped: Mask, calendar: StepCalendar, prior: Prior) -> Process:
     """The future of a series around its profile, whose `capped` values are estimates."""
-    process = autoregress(latent - profile[: timeline.past], timeline, prior, capped)
-    return replace(process, mean=process.mean + profile[timeline.past :])
+    process = autoregress(latent - profile[: calendar.past], calendar, prior, capped)
+    return replace(process, mean=process.mean + profile[calendar.past :])
 
 
-def _above_caps(latent: Array, capped: Mask, timeline: Timeline, prior: Prior, top: float) -> Array:
+def _above_caps(latent: Array, capped: Mask, calendar: StepCalendar, prior: Prior, top: float) -> Array:
     """Each step's expectation, given the last free reading and that it lay above its own value.
 
     The series' mean and spread depend on these estimates in turn, so both are found by iteration.
     """
     seen = ~np.isnan(latent)
     source = last_seen(np.where(capped, np.nan, latent))
-    hours = np.where(source < 0, np.inf, (np.arange(len(latent)) - source) * timeline.step_hours)[capped]
+    hours = np.where(source < 0, np.inf, (np.arange(len(latent)) - source) * calendar.step_hours)[capped]
     memory = np.exp(-hours / prior.memory_hours)
     anchors, floors = np.nan_to_num(latent[source])[capped], latent[capped]
     estimates = latent.copy()

@@ -1,10 +1,15 @@
 """A forecast as it is answered."""
 
 from datetime import datetime
+from typing import TYPE_CHECKING
 
 from pydantic import Field
 
 from solver_core.schema import Schema
+from solver_core.tables import table_by_time
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 class UnitForecast(Schema):
@@ -40,3 +45,7 @@ class Forecast(Schema):
     """Load and available renewable power, by unit id."""
     weather: dict[str, WeatherEffect] = Field(default={}, exclude_if=lambda effects: not effects)
     """By unit id, from the first step on. Absent unless a feed has weight."""
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each step, in UTC, with columns such as `mean.town` and `p95.town`."""
+        return table_by_time(self.time, self.units)

@@ -4,8 +4,9 @@ import numpy as np
 
 from solver_core.arrays import Array
 from solver_core.history.ranges import Measured
-from solver_core.site.site import MINUTES_A_DAY, Site
+from solver_core.site.site import Site
 from solver_core.site.units import Renewable
+from solver_core.time_units import MINUTES_A_DAY
 
 
 def repeated(unit: Measured, ensemble: list[list[float]], samples: int, steps: int) -> Array:

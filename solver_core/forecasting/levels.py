@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver_core.arrays import Array
-from solver_core.forecasting.timeline import Timeline
+from solver_core.forecasting.step_calendar import StepCalendar
 from solver_core.history.faults import jump_size
 
 LONGEST_JUMP_HOURS = 2.0
@@ -25,7 +25,7 @@ class Dip(NamedTuple):
     hours: float
 
 
-def ordinary_load(readings: Array, timeline: Timeline) -> tuple[Array, Dip | None]:
+def ordinary_load(readings: Array, calendar: StepCalendar) -> tuple[Array, Dip | None]:
     """The history that a model should learn from, and the dip that the load is now in, if any.
 
     Excursions that ended within a day are left out. After a lasting jump, the older history is moved to
@@ -33,32 +33,32 @@ def ordinary_load(readings: Array, timeline: Timeline) -> tuple[Array, Dip | Non
     """
     ordinary = readings.copy()
     jump = None
-    for later in _jumps(readings, timeline):
-        if jump and later.step - jump.step <= timeline.day and _alike(-later.size, jump.size):
+    for later in _jumps(readings, calendar):
+        if jump and later.step - jump.step <= calendar.day and _alike(-later.size, jump.size):
             ordinary[jump.step : later.step] = np.nan
             jump = None
         else:
             jump = later
     if jump is None:
         return ordinary, None
-    after, usual = _levels_around(ordinary, jump.step, timeline.day)
+    after, usual = _levels_around(ordinary, jump.step, calendar.day)
     if not _alike(after - usual, jump.size):
         return ordinary, None
     age = len(readings) - jump.step
     if jump.size > 0:
         ordinary[: jump.step] += after - usual
-    elif age >= timeline.day:
+    elif age >= calendar.day:
         ordinary[: jump.step] *= after / usual
     else:
         ordinary[jump.step :] = np.nan
-        return ordinary, Dip(after / usual, age * timeline.step_hours)
+        return ordinary, Dip(after / usual, age * calendar.step_hours)
     return ordinary, None
 
 
-def _jumps(readings: Array, timeline: Timeline) -> list[Jump]:
+def _jumps(readings: Array, calendar: StepCalendar) -> list[Jump]:
     steps = np.flatnonzero(~np.isnan(readings))
     changes = np.diff(readings[steps])
-    close = np.diff(steps) <= timeline.steps(LONGEST_JUMP_HOURS)
+    close = np.diff(steps) <= calendar.steps(LONGEST_JUMP_HOURS)
     found = np.flatnonzero(close & (np.abs(changes) > jump_size(readings[steps])))
     return [Jump(int(steps[index + 1]), float(changes[index])) for index in found]
 

@@ -10,7 +10,7 @@ from solver_core.forecasting.autoregression import Prior, autoregress
 from solver_core.forecasting.levels import Dip, ordinary_load
 from solver_core.forecasting.process import Model, Process
 from solver_core.forecasting.profile import human_profile
-from solver_core.forecasting.timeline import Timeline
+from solver_core.forecasting.step_calendar import StepCalendar
 
 PRIOR = Prior(spread=0.35, memory_hours=8.0, overfit_days=1.3, drift=1.0)  # in shares of the mean load
 ROOT_PRIOR = replace(PRIOR, spread=PRIOR.spread / 2)
@@ -19,51 +19,51 @@ SHORTEST_DIP_HOURS = 3.0
 ROUGHNESS_DOUBT_DAYS = 10.0
 
 
-def load_model(readings: Array, timeline: Timeline, supply: float) -> Model:
+def load_model(readings: Array, calendar: StepCalendar, supply: float) -> Model:
     """`supply` is all that the site can give. It sizes the errors of a load that has only been zero."""
-    readings, dip = ordinary_load(readings, timeline)
+    readings, dip = ordinary_load(readings, calendar)
     level = float(np.nanmean(readings)) or IDLE_LOAD_SHARE * supply
     # A load's errors grow with it. Square roots make them about equally large at every level.
-    exponent, prior = (2, ROOT_PRIOR) if timeline.day_ahead else (1, PRIOR)
+    exponent, prior = (2, ROOT_PRIOR) if calendar.day_ahead else (1, PRIOR)
     shares = (readings / level) ** (1 / exponent)
-    profile = human_profile(shares, timeline)
-    anomalies = shares - profile[: timeline.past]
-    if timeline.day_ahead:
+    profile = human_profile(shares, calendar)
+    anomalies = shares - profile[: calendar.past]
+    if calendar.day_ahead:
         # Else the jumps of one hour of the day would pass for the tails of every other.
-        process = autoregress(anomalies, timeline, prior, roughness_of=_roughness)
+        process = autoregress(anomalies, calendar, prior, roughness_of=_roughness)
     else:
-        process = autoregress(anomalies, timeline, prior)
-        roughness = _roughness(process.residuals, timeline)[timeline.past :]
+        process = autoregress(anomalies, calendar, prior)
+        roughness = _roughness(process.residuals, calendar)[calendar.past :]
         process = replace(process, volatility=process.volatility * roughness)
-    process = replace(process, mean=process.mean + profile[timeline.past :])
+    process = replace(process, mean=process.mean + profile[calendar.past :])
 
     def power(latent: Array) -> Array:
         return level * np.maximum(latent, 0.0) ** exponent
 
     if dip is None:
         return Model(process, power)
-    threshold, left = _recovery_threshold(process, dip, timeline), dip.share
+    threshold, left = _recovery_threshold(process, dip, calendar), dip.share
     return Model(process, lambda latent: power(latent) * np.where(latent > threshold, 1.0, left))
 
 
-def _recovery_threshold(process: Process, dip: Dip, timeline: Timeline) -> Array:
+def _recovery_threshold(process: Process, dip: Dip, calendar: StepCalendar) -> Array:
     """For each step, the latent value above which a path has come back from the dip.
 
     A dip is expected to go on for as long again as it has lasted.
     """
-    hours_ahead = timeline.step_hours * np.arange(1, timeline.horizon + 1)
+    hours_ahead = calendar.step_hours * np.arange(1, calendar.horizon + 1)
     still_down = np.exp(-hours_ahead / max(dip.hours, SHORTEST_DIP_HOURS))
     return process.mean + process.error_size() * ndtri(np.maximum(still_down, 1e-9))
 
 
-def _roughness(residuals: Array, timeline: Timeline) -> Array:
+def _roughness(residuals: Array, calendar: StepCalendar) -> Array:
     """How large the shocks are at each step's time of day, relative to the whole day's."""
     seen = np.flatnonzero(~np.isnan(residuals))
     sizes = np.abs(residuals[seen])
     if not sizes.any():
-        return np.ones(len(timeline.local_hour))
-    hour = timeline.local_hour.astype(np.intp)
+        return np.ones(len(calendar.local_hour))
+    hour = calendar.local_hour.astype(np.intp)
     excess = np.bincount(hour[seen], sizes / sizes.mean() - 1, minlength=24)
     counts = np.bincount(hour[seen], minlength=24)
     excess, counts = (table + (np.roll(table, 1) + np.roll(table, -1)) / 2 for table in (excess, counts))
-    return (1 + excess / (counts + ROUGHNESS_DOUBT_DAYS * timeline.steps(1)))[hour]
+    return (1 + excess / (counts + ROUGHNESS_DOUBT_DAYS * calendar.steps(1)))[hour]

@@ -10,7 +10,7 @@ from solver_core.forecasting.fits import ArimaFit
 from solver_core.forecasting.load import load_model
 from solver_core.forecasting.process import SCORES, Model, Process
 from solver_core.forecasting.solar import clear_sky, looks_solar, solar_model
-from solver_core.forecasting.timeline import Timeline
+from solver_core.forecasting.step_calendar import StepCalendar
 from solver_core.forecasting.wind import wind_power_model, wind_speed_model
 from solver_core.history.cleaning import CleanSeries
 from solver_core.history.ranges import rating
@@ -23,55 +23,55 @@ SHORT_WIDENING = 0.5
 SETTLED_DAYS = 2.0
 
 
-def model_for(site: Site, series: CleanSeries, timeline: Timeline, fit: ArimaFit | None) -> Model:
+def model_for(site: Site, series: CleanSeries, calendar: StepCalendar, fit: ArimaFit | None) -> Model:
     """The stored fit's model, or else the built-in one for this kind of series."""
     seen = series.readings[~np.isnan(series.readings)]
-    known_constant = len(seen) >= timeline.steps(CONSTANT_HOURS) and np.ptp(seen) <= 1e-9 * seen.max()
+    known_constant = len(seen) >= calendar.steps(CONSTANT_HOURS) and np.ptp(seen) <= 1e-9 * seen.max()
     if known_constant and not series.capped.any():
-        return constant_model(float(seen[-1]), timeline)
-    model = _built_in(site, series, timeline) if fit is None else _explicit(series, timeline, fit)
-    volatility = model.process.volatility * caution(series.readings, timeline)
+        return constant_model(float(seen[-1]), calendar)
+    model = _built_in(site, series, calendar) if fit is None else _explicit(series, calendar, fit)
+    volatility = model.process.volatility * caution(series.readings, calendar)
     return replace(model, process=replace(model.process, volatility=volatility))
 
 
-def constant_model(value: float, timeline: Timeline) -> Model:
-    zeros = np.zeros(timeline.horizon)
-    process = Process(zeros, zeros, np.zeros(len(SCORES)), zeros, np.full(timeline.past, np.nan))
+def constant_model(value: float, calendar: StepCalendar) -> Model:
+    zeros = np.zeros(calendar.horizon)
+    process = Process(zeros, zeros, np.zeros(len(SCORES)), zeros, np.full(calendar.past, np.nan))
     return Model(process, lambda latent: np.full_like(latent, value))
 
 
-def follows_sun(series: CleanSeries, timeline: Timeline) -> bool:
+def follows_sun(series: CleanSeries, calendar: StepCalendar) -> bool:
     unit = series.unit
     if isinstance(unit, Load) or unit.wind_curve is not None:
         return False
-    return unit.kind == "solar" or (unit.kind == "other" and looks_solar(series.power, timeline))
+    return unit.kind == "solar" or (unit.kind == "other" and looks_solar(series.power, calendar))
 
 
-def _built_in(site: Site, series: CleanSeries, timeline: Timeline) -> Model:
+def _built_in(site: Site, series: CleanSeries, calendar: StepCalendar) -> Model:
     unit = series.unit
     if isinstance(unit, Load):
-        return load_model(series.readings, timeline, rating(site, unit))
+        return load_model(series.readings, calendar, rating(site, unit))
     if unit.wind_curve is not None:
-        return wind_speed_model(series.readings, timeline)
-    if follows_sun(series, timeline):
-        return solar_model(series.power, series.capped, timeline, unit.p_max)
-    return wind_power_model(series.power, series.capped, timeline, unit.p_max)
+        return wind_speed_model(series.readings, calendar)
+    if follows_sun(series, calendar):
+        return solar_model(series.power, series.capped, calendar, unit.p_max)
+    return wind_power_model(series.power, series.capped, calendar, unit.p_max)
 
 
-def _explicit(series: CleanSeries, timeline: Timeline, fit: ArimaFit) -> Model:
-    model = arima_model(fit, series, timeline.horizon)
+def _explicit(series: CleanSeries, calendar: StepCalendar, fit: ArimaFit) -> Model:
+    model = arima_model(fit, series, calendar.horizon)
     unit = series.unit
     if isinstance(unit, Load) or unit.kind != "solar":
         return model
     # ARIMA's errors are as large at night as by day.
-    curve = clear_sky(series.power, series.capped, timeline, unit.p_max)
-    lit = np.resize(curve, len(timeline.local_hour))[timeline.past :] > 0
+    curve = clear_sky(series.power, series.capped, calendar, unit.p_max)
+    lit = np.resize(curve, len(calendar.local_hour))[calendar.past :] > 0
     return replace(model, reading=lambda latent: latent * lit)
 
 
-def caution(readings: Array, timeline: Timeline) -> float:
+def caution(readings: Array, calendar: StepCalendar) -> float:
     """A factor on the errors, for a history that is short or whose last day has holes."""
     seen = ~np.isnan(readings)
-    holes = 1 - seen[seen.argmax() :][-timeline.day :].mean()
-    shortness = np.exp(-seen.sum() / timeline.day / SETTLED_DAYS)
+    holes = 1 - seen[seen.argmax() :][-calendar.day :].mean()
+    shortness = np.exp(-seen.sum() / calendar.day / SETTLED_DAYS)
     return float(1 + GAP_WIDENING * min(holes, 0.25) + SHORT_WIDENING * shortness)

@@ -5,7 +5,7 @@ from scipy.special import ndtr, ndtri
 
 from solver_core.arrays import Array
 from solver_core.forecasting.profile import recency_weights
-from solver_core.forecasting.timeline import Timeline
+from solver_core.forecasting.step_calendar import StepCalendar
 
 POINTS = 121
 # The rest of the scale stays linear, so that values beyond those seen stay possible.
@@ -16,17 +16,17 @@ CONVINCING_DAYS = 3.0
 FAR = 100.0
 
 
-def normal_scale(values: Array, timeline: Timeline) -> tuple[Array, Array]:
+def normal_scale(values: Array, calendar: StepCalendar) -> tuple[Array, Array]:
     """Rising values, and what each is on the new scale. `values` has NaN for missing."""
     steps = np.flatnonzero(~np.isnan(values))
-    seen, weights = values[steps], recency_weights(steps, timeline)
+    seen, weights = values[steps], recency_weights(steps, calendar)
     spread = seen.std() + 1e-3
     plain = np.linspace(seen.min() - 3 * spread, seen.max() + 3 * spread, POINTS)
     # Binned, so that the time does not grow with the number of steps.
     mass = np.bincount(np.interp(seen, plain, np.arange(POINTS)).round().astype(np.intp), weights, POINTS)
     below = ndtr((plain[:, None] - plain) / (BANDWIDTH * spread)) @ mass / mass.sum()
     scores = seen.mean() + spread * ndtri(np.clip(below, 1e-3, 1 - 1e-3))
-    share = NORMAL_SHARE * (1 - np.exp(-len(np.unique(steps // timeline.day)) / CONVINCING_DAYS))
+    share = NORMAL_SHARE * (1 - np.exp(-len(np.unique(steps // calendar.day)) / CONVINCING_DAYS))
     normal = share * scores + (1 - share) * plain
     far = np.array([-FAR, FAR])
     return (

@@ -13,7 +13,7 @@ from solver_core.forecasting.process import Model
 from solver_core.forecasting.reach import planned_steps
 from solver_core.forecasting.sampling import correlation, normal_scores
 from solver_core.forecasting.steering import default_spread, steered
-from solver_core.forecasting.timeline import Timeline
+from solver_core.forecasting.step_calendar import StepCalendar
 from solver_core.forecasting.weather import WeatherModel, weather_model
 from solver_core.history.cleaning import CleanSeries, clean_series, raw_steps
 from solver_core.history.documents import StepHistory
@@ -125,15 +125,15 @@ def _models(
     warnings = history_notices(site, history, cleaned)
     if not cleaned:
         return {}, {}, warnings
-    timeline = Timeline.around(site, history.end, len(cleaned[0].readings), steps, day_ahead)
+    calendar = StepCalendar.around(site, history.end, len(cleaned[0].readings), steps, day_ahead)
     models, of_weather = {}, dict[str, WeatherModel]()
     for series in cleaned:
         fit = _usable_fit(site, series, history, fits)
         if series.unit.arima is not None and fit is None and series.unit.id not in history.absent:
             warnings.append(_arima_pending(series))
-        models[series.unit.id] = model_for(site, series, timeline, fit)
+        models[series.unit.id] = model_for(site, series, calendar, fit)
         if history.weather and series.unit.id not in given:
-            found, notices = weather_model(series, history, timeline)
+            found, notices = weather_model(series, history, calendar)
             of_weather |= {series.unit.id: found} if found else {}
             warnings += [notice for notice in notices if notice not in warnings]
     return models, of_weather, warnings

@@ -3,7 +3,7 @@
 import numpy as np
 
 from solver_core.arrays import Array, Indices
-from solver_core.forecasting.timeline import Timeline
+from solver_core.forecasting.step_calendar import StepCalendar
 
 HALF_LIFE_DAYS = 14.0
 HARMONICS = 10
@@ -16,59 +16,59 @@ CLEARNESS_PENALTY = 0.7
 CLEARLY_BETTER = 0.8  # share of the squared misfit that is left
 
 
-def human_profile(values: Array, timeline: Timeline) -> Array:
+def human_profile(values: Array, calendar: StepCalendar) -> Array:
     """Level, daily shape and weekly shape on the local clock, over the history and the horizon.
 
     A day ahead, a weekend that is clearly unlike the week, as at a workplace, gets a shape of its own.
     """
-    usual = _with_weekend(values, timeline, WEEKEND_HARMONICS, WEEKLY_PENALTY)
-    if not timeline.day_ahead or np.isfinite(values).sum() < 7 * timeline.day:
+    usual = _with_weekend(values, calendar, WEEKEND_HARMONICS, WEEKLY_PENALTY)
+    if not calendar.day_ahead or np.isfinite(values).sum() < 7 * calendar.day:
         return usual
-    own = _with_weekend(values, timeline, HARMONICS, DAILY_PENALTY)
-    usual_misfit, own_misfit = (np.nanmean((values - fit[: timeline.past]) ** 2) for fit in (usual, own))
+    own = _with_weekend(values, calendar, HARMONICS, DAILY_PENALTY)
+    usual_misfit, own_misfit = (np.nanmean((values - fit[: calendar.past]) ** 2) for fit in (usual, own))
     return own if own_misfit < CLEARLY_BETTER * usual_misfit else usual
 
 
-def _with_weekend(values: Array, timeline: Timeline, harmonics: int, penalty: float) -> Array:
-    daily, orders = waves(timeline.local_hour, HARMONICS, timeline)
-    weekend = (timeline.weekday >= SATURDAY)[:, None] - 2 / 7
+def _with_weekend(values: Array, calendar: StepCalendar, harmonics: int, penalty: float) -> Array:
+    daily, orders = waves(calendar.local_hour, HARMONICS, calendar)
+    weekend = (calendar.weekday >= SATURDAY)[:, None] - 2 / 7
     weekends = np.hstack([weekend, weekend * daily[:, orders <= harmonics]])
-    columns = np.hstack([daily, weekends, 0.3 * np.eye(7)[timeline.weekday]])
+    columns = np.hstack([daily, weekends, 0.3 * np.eye(7)[calendar.weekday]])
     penalties = [DAILY_PENALTY * orders**0.5, np.full(weekends.shape[1], penalty), np.full(7, WEEKLY_PENALTY)]
-    return _fitted(values, columns, np.concatenate(penalties), timeline)
+    return _fitted(values, columns, np.concatenate(penalties), calendar)
 
 
-def weather_profile(values: Array, timeline: Timeline) -> Array:
+def weather_profile(values: Array, calendar: StepCalendar) -> Array:
     """Level and a faint daily shape, over the history and the horizon."""
-    daily, orders = waves(timeline.steady_hour, 2, timeline)
-    return _fitted(values, daily, WEATHER_PENALTY * orders**2.0, timeline)
+    daily, orders = waves(calendar.steady_hour, 2, calendar)
+    return _fitted(values, daily, WEATHER_PENALTY * orders**2.0, calendar)
 
 
-def clearness_profile(values: Array, timeline: Timeline) -> Array:
+def clearness_profile(values: Array, calendar: StepCalendar) -> Array:
     """Likewise, but free enough for morning fog, and for a dawn that outruns the clear-sky curve."""
-    daily, orders = waves(timeline.steady_hour, 4, timeline)
-    return _fitted(values, daily, CLEARNESS_PENALTY * orders, timeline)
+    daily, orders = waves(calendar.steady_hour, 4, calendar)
+    return _fitted(values, daily, CLEARNESS_PENALTY * orders, calendar)
 
 
-def recency_weights(steps: Indices, timeline: Timeline) -> Array:
+def recency_weights(steps: Indices, calendar: StepCalendar) -> Array:
     """In days, of which old ones count less."""
-    return 0.5 ** ((steps[-1] - steps) / timeline.day / HALF_LIFE_DAYS) / timeline.day
+    return 0.5 ** ((steps[-1] - steps) / calendar.day / HALF_LIFE_DAYS) / calendar.day
 
 
-def waves(hours: Array, harmonics: int, timeline: Timeline) -> tuple[Array, Array]:
+def waves(hours: Array, harmonics: int, calendar: StepCalendar) -> tuple[Array, Array]:
     """Cosines and sines of the day as columns, and the order of each."""
-    orders = np.arange(1.0, min(harmonics, timeline.day // 2) + 1)
+    orders = np.arange(1.0, min(harmonics, calendar.day // 2) + 1)
     distinct, position = np.unique(hours, return_inverse=True)
     angles = np.outer(distinct, orders) * 2 * np.pi / 24
     return np.hstack([np.cos(angles), np.sin(angles)])[position], np.tile(orders, 2)
 
 
-def _fitted(values: Array, columns: Array, penalty_days: Array, timeline: Timeline) -> Array:
+def _fitted(values: Array, columns: Array, penalty_days: Array, calendar: StepCalendar) -> Array:
     """Ridge regression in which old days count less. A penalty weighs as much as that many days of zeros."""
     steps = np.flatnonzero(~np.isnan(values))
-    weights = recency_weights(steps, timeline)
+    weights = recency_weights(steps, calendar)
     level = np.average(values[steps], weights=weights)
-    if len(steps) < timeline.day // 2:
+    if len(steps) < calendar.day // 2:
         return np.full(len(columns), level)
     design = np.column_stack([np.ones(len(columns)), columns])
     weighted = design[steps].T * weights

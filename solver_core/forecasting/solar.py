@@ -12,7 +12,7 @@ from solver_core.forecasting.censoring import process_of, uncensored, weather_pr
 from solver_core.forecasting.normal_scale import normal_scale
 from solver_core.forecasting.process import Model
 from solver_core.forecasting.profile import clearness_profile
-from solver_core.forecasting.timeline import Timeline
+from solver_core.forecasting.step_calendar import StepCalendar
 from solver_core.history.faults import run_lengths
 
 PRIOR = Prior(spread=0.3, memory_hours=5.0, overfit_days=1.0, drift=1.2)
@@ -40,34 +40,34 @@ class ClearnessScale(NamedTuple):
     """That of a clear noon."""
 
 
-def solar_model(power: Array, capped: Mask, timeline: Timeline, p_max: float) -> Model:
-    if timeline.day_ahead:
-        return _day_ahead_model(power, capped, timeline, p_max)
-    curve = clear_sky(power, capped, timeline, p_max)
-    past, ahead = np.split(np.resize(curve, len(timeline.local_hour)), [timeline.past])
+def solar_model(power: Array, capped: Mask, calendar: StepCalendar, p_max: float) -> Model:
+    if calendar.day_ahead:
+        return _day_ahead_model(power, capped, calendar, p_max)
+    curve = clear_sky(power, capped, calendar, p_max)
+    past, ahead = np.split(np.resize(curve, len(calendar.local_hour)), [calendar.past])
     clearness = _clearness(power, past, TWILIGHT_SHARE * curve.max())
     process, clearest = (
-        weather_process(clearness, capped, timeline, PRIOR, CLEAREST),
-        _clearest(power, timeline),
+        weather_process(clearness, capped, calendar, PRIOR, CLEAREST),
+        _clearest(power, calendar),
     )
     return Model(process, lambda latent: ahead * np.clip(latent, 0.0, clearest))
 
 
-def _day_ahead_model(power: Array, capped: Mask, timeline: Timeline, p_max: float) -> Model:
-    scale = clearness_scale(power, capped, timeline, p_max)
-    profile = clearness_profile(scale.scores, timeline)
-    return Model(process_of(scale.scores, profile, capped, timeline, PRIOR), scale.reading)
+def _day_ahead_model(power: Array, capped: Mask, calendar: StepCalendar, p_max: float) -> Model:
+    scale = clearness_scale(power, capped, calendar, p_max)
+    profile = clearness_profile(scale.scores, calendar)
+    return Model(process_of(scale.scores, profile, capped, calendar, PRIOR), scale.reading)
 
 
-def clearness_scale(power: Array, capped: Mask, timeline: Timeline, p_max: float) -> ClearnessScale:
+def clearness_scale(power: Array, capped: Mask, calendar: StepCalendar, p_max: float) -> ClearnessScale:
     """It follows the season, and knows that most days lie near clear and a few far below."""
-    curve = clear_sky(power, capped, timeline, p_max, quantile=1.0)
-    past, ahead = np.split(clear_days(curve, power, capped, timeline), [timeline.past])
+    curve = clear_sky(power, capped, calendar, p_max, quantile=1.0)
+    past, ahead = np.split(clear_days(curve, power, capped, calendar), [calendar.past])
     peak = float(curve.max())
     clearness = _clearness(power, past, DAY_AHEAD_TWILIGHT_SHARE * peak)
-    clearness = uncensored(clearness, capped, timeline, PRIOR, CLEAREST)
-    plain, normal = normal_scale(clearness, timeline)
-    clearest = _clearest(power, timeline)
+    clearness = uncensored(clearness, capped, calendar, PRIOR, CLEAREST)
+    plain, normal = normal_scale(clearness, calendar)
+    clearest = _clearest(power, calendar)
     return ClearnessScale(
         np.interp(clearness, plain, normal),
         lambda latent: ahead * np.clip(np.interp(latent, normal, plain), 0.0, clearest),
@@ -76,11 +76,11 @@ def clearness_scale(power: Array, capped: Mask, timeline: Timeline, p_max: float
     )
 
 
-def clear_days(curve: Array, values: Array, capped: Mask, timeline: Timeline) -> Array:
+def clear_days(curve: Array, values: Array, capped: Mask, calendar: StepCalendar) -> Array:
     """What a clear sky would give, over the history and the horizon."""
-    clear = np.resize(curve, len(timeline.local_hour))
+    clear = np.resize(curve, len(calendar.local_hour))
     if not capped.any():
-        clear[: timeline.past] = _clear_sky_of_its_time(values, clear[: timeline.past], timeline.day)
+        clear[: calendar.past] = _clear_sky_of_its_time(values, clear[: calendar.past], calendar.day)
     return clear
 
 
@@ -91,9 +91,9 @@ def _clearness(power: Array, clear: Array, twilight: float) -> Array:
     return np.minimum(clearness, WILDEST)
 
 
-def _clearest(power: Array, timeline: Timeline) -> float:
+def _clearest(power: Array, calendar: StepCalendar) -> float:
     """A few days may all have been overcast."""
-    return CLEAREST + (SURELY_CLEAR_DAYS * timeline.day / (~np.isnan(power)).sum()) ** 2
+    return CLEAREST + (SURELY_CLEAR_DAYS * calendar.day / (~np.isnan(power)).sum()) ** 2
 
 
 def _clear_sky_of_its_time(power: Array, latest: Array, day: int) -> Array:
@@ -110,27 +110,27 @@ def _clear_sky_of_its_time(power: Array, latest: Array, day: int) -> Array:
     return np.where(np.isnan(peaks), latest, peaks)
 
 
-def looks_solar(power: Array, timeline: Timeline) -> bool:
+def looks_solar(power: Array, calendar: StepCalendar) -> bool:
     """Whether a series is dark for the same hours every night, and not on most days."""
-    days = _by_day(power, timeline.day)
+    days = _by_day(power, calendar.day)
     peaks = np.fmax.reduce(days, axis=1, initial=0.0)
     lit = peaks > TWILIGHT_SHARE * peaks.max()
     dark = _quantile_of_columns(days, CLEAR_QUANTILE) <= 0.01 * peaks.max()
-    enough = (~np.isnan(power)).sum() >= 2 * timeline.day and lit.sum() >= max(2, (peaks > 0).sum() / 2)
-    night = timeline.steps(SHORTEST_NIGHT_HOURS)
+    enough = (~np.isnan(power)).sum() >= 2 * calendar.day and lit.sum() >= max(2, (peaks > 0).sum() / 2)
+    night = calendar.steps(SHORTEST_NIGHT_HOURS)
     return bool(enough and np.convolve(np.tile(dark, 2), np.ones(night), "valid").max() == night)
 
 
 def clear_sky(
-    power: Array, capped: Mask, timeline: Timeline, p_max: float, quantile: float = CLEAR_QUANTILE
+    power: Array, capped: Mask, calendar: StepCalendar, p_max: float, quantile: float = CLEAR_QUANTILE
 ) -> Array:
     """The power of a clear day, for each of the timeline's first 24 hours. The sun ignores clock changes."""
-    day = timeline.day
+    day = calendar.day
     days = _latest_days(_by_day(power, day))
     curve = _quantile_of_columns(days, quantile)
-    hours = np.resize(timeline.local_hour[0] + timeline.step_hours * np.arange(day), day) % 24
+    hours = np.resize(calendar.local_hour[0] + calendar.step_hours * np.arange(day), day) % 24
     guess = UNSEEN_SHARE * p_max * np.maximum(np.sin((hours - 6) * np.pi / 12), 0.0)
-    curve = _completed(curve, guess, timeline)
+    curve = _completed(curve, guess, calendar)
     curve[curve <= DARK_SHARE * curve.max()] = 0.0
     if capped.any():
         curve = _above_caps(curve, _latest_days(_by_day(np.where(capped, np.nan, power), day)), p_max)
@@ -154,14 +154,14 @@ def _quantile_of_columns(days: Array, share: float) -> Array:
     return np.sort(days, axis=0)[np.maximum(rank, 0), np.arange(days.shape[1])]
 
 
-def _completed(curve: Array, guess: Array, timeline: Timeline) -> Array:
+def _completed(curve: Array, guess: Array, calendar: StepCalendar) -> Array:
     """Times of day that were never seen are interpolated if they are few, and else guessed."""
     unseen = np.isnan(curve)
     if not unseen.any():
         return curve
     steps = np.arange(len(curve))
     near = np.interp(steps, steps[~unseen], curve[~unseen], period=len(curve))
-    return np.where(run_lengths(unseen) > timeline.steps(2), guess, near)
+    return np.where(run_lengths(unseen) > calendar.steps(2), guess, near)
 
 
 def _above_caps(curve: Array, free: Array, p_max: float) -> Array:

@@ -8,7 +8,7 @@ from solver_core.arrays import Array
 from solver_core.forecasting.autoregression import autoregress
 from solver_core.forecasting.models import caution, follows_sun
 from solver_core.forecasting.process import Model
-from solver_core.forecasting.timeline import Timeline
+from solver_core.forecasting.step_calendar import StepCalendar
 from solver_core.forecasting.weather_curve import WeatherCurve, fit_weather_curve
 from solver_core.forecasting.weather_faults import fault_of, staleness
 from solver_core.forecasting.weather_scales import Scale, solar_scale, wind_scale
@@ -36,17 +36,17 @@ class WeatherModel:
 
 
 def weather_model(
-    series: CleanSeries, history: StepHistory, timeline: Timeline
+    series: CleanSeries, history: StepHistory, calendar: StepCalendar
 ) -> tuple[WeatherModel | None, list[Notice]]:
     """None, if the unit has no feed or the feed has no weight."""
     unit = series.unit
     if not isinstance(unit, Renewable) or unit.id in history.absent:
         return None, []
-    quantity: Quantity = "irradiance" if follows_sun(series, timeline) else "wind_speed"
+    quantity: Quantity = "irradiance" if follows_sun(series, calendar) else "wind_speed"
     if (weather := history.weather.get(quantity)) is None:
         return None, []
     stale = staleness(quantity, weather)
-    found = None if np.isnan(weather.ahead).all() else _earned(quantity, weather, series, unit, timeline)
+    found = None if np.isnan(weather.ahead).all() else _earned(quantity, weather, series, unit, calendar)
     # A unit of no stated kind may be a river's, which owes the wind nothing.
     owes_nothing = quantity == "wind_speed" and unit.kind == "other" and unit.wind_curve is None
     warnings = [each for each in (stale, found) if isinstance(each, Notice) and not owes_nothing]
@@ -54,74 +54,74 @@ def weather_model(
 
 
 def _earned(
-    quantity: Quantity, weather: StepWeather, series: CleanSeries, unit: Renewable, timeline: Timeline
+    quantity: Quantity, weather: StepWeather, series: CleanSeries, unit: Renewable, calendar: StepCalendar
 ) -> WeatherModel | Notice:
-    if fault := fault_of(quantity, weather, series, timeline):
+    if fault := fault_of(quantity, weather, series, calendar):
         return fault
-    forecasts = _over_timeline(quantity, weather, timeline)
-    if np.isnan(forecasts[0, : timeline.past] + series.readings).all():
+    forecasts = _over_timeline(quantity, weather, calendar)
+    if np.isnan(forecasts[0, : calendar.past] + series.readings).all():
         return _learning(quantity, unit, 0)
-    scale = (solar_scale if quantity == "irradiance" else wind_scale)(series, unit, forecasts[0], timeline)
-    days = _days(scale.latent + forecasts[0, : timeline.past], timeline)
+    scale = (solar_scale if quantity == "irradiance" else wind_scale)(series, unit, forecasts[0], calendar)
+    days = _days(scale.latent + forecasts[0, : calendar.past], calendar)
     if days < FEWEST_DAYS:
         return _learning(quantity, unit, days)
-    curve = fit_weather_curve(scale, forecasts, timeline)
+    curve = fit_weather_curve(scale, forecasts, calendar)
     trust = float(np.clip((curve.skill() - CHANCE_SKILL_DAYS / days) / FULL_SKILL, 0.0, 1.0))
     if not trust:
         return _learning(quantity, unit, days) if days < SETTLED_DAYS else _unskilled(quantity, unit, days)
-    if _has_broken(curve, timeline):
+    if _has_broken(curve, calendar):
         return _unskilled(quantity, unit, LATELY_DAYS)
-    weight = trust * _share_by_lead(curve, weather, timeline) * ~np.isnan(forecasts[0, timeline.past :])
-    return WeatherModel(_model(scale, curve, series, timeline), weight)
+    weight = trust * _share_by_lead(curve, weather, calendar) * ~np.isnan(forecasts[0, calendar.past :])
+    return WeatherModel(_model(scale, curve, series, calendar), weight)
 
 
-def _over_timeline(quantity: Quantity, weather: StepWeather, timeline: Timeline) -> Array:
+def _over_timeline(quantity: Quantity, weather: StepWeather, calendar: StepCalendar) -> Array:
     """By notice and step. Each has the newest forecast for the steps to come."""
-    ahead = np.tile(_to_horizon(weather.ahead, timeline), (len(NOTICE_HOURS), 1))
-    values, (lowest, highest) = np.hstack([weather.past[:, -timeline.past :], ahead]), POSSIBLE[quantity]
+    ahead = np.tile(_to_horizon(weather.ahead, calendar), (len(NOTICE_HOURS), 1))
+    values, (lowest, highest) = np.hstack([weather.past[:, -calendar.past :], ahead]), POSSIBLE[quantity]
     return np.where((values >= lowest) & (values <= highest), np.maximum(values, 0.0), np.nan)
 
 
-def _to_horizon(values: Array, timeline: Timeline) -> Array:
-    return np.append(values, np.full(timeline.horizon, np.nan))[: timeline.horizon]
+def _to_horizon(values: Array, calendar: StepCalendar) -> Array:
+    return np.append(values, np.full(calendar.horizon, np.nan))[: calendar.horizon]
 
 
-def _days(values: Array, timeline: Timeline) -> int:
+def _days(values: Array, calendar: StepCalendar) -> int:
     """Those with a value for a few hours or more."""
-    counts = np.bincount((timeline.past - 1 - np.flatnonzero(~np.isnan(values))) // timeline.day)
-    return int((counts >= timeline.steps(3)).sum())
+    counts = np.bincount((calendar.past - 1 - np.flatnonzero(~np.isnan(values))) // calendar.day)
+    return int((counts >= calendar.steps(3)).sum())
 
 
-def _has_broken(curve: WeatherCurve, timeline: Timeline) -> bool:
-    steps, misses = LATELY_DAYS * timeline.day, curve.misses[0]
+def _has_broken(curve: WeatherCurve, calendar: StepCalendar) -> bool:
+    steps, misses = LATELY_DAYS * calendar.day, curve.misses[0]
     lately, before = misses[-steps:], misses[:-steps]
-    if min(np.isfinite(lately).sum(), np.isfinite(before).sum()) < timeline.day / 2:
+    if min(np.isfinite(lately).sum(), np.isfinite(before).sum()) < calendar.day / 2:
         return False
     limit = max(BROKEN_FACTOR * np.nanmean(before), WORSE_THAN_NONE * np.nanmean(curve.blind_misses[-steps:]))
     return bool(np.nanmean(lately) > limit)
 
 
-def _share_by_lead(curve: WeatherCurve, weather: StepWeather, timeline: Timeline) -> Array:
+def _share_by_lead(curve: WeatherCurve, weather: StepWeather, calendar: StepCalendar) -> Array:
     """The skill at each step's lead, as a share of that of the newest forecasts."""
     half = weather.interval_hours / 2
     leads, shares = [half], [1.0]
     for notice, hours in list(enumerate(NOTICE_HOURS))[1:]:
-        if _days(curve.misses[notice], timeline) >= FEWEST_DAYS:
+        if _days(curve.misses[notice], calendar) >= FEWEST_DAYS:
             newest = max(curve.skill(among=~np.isnan(curve.misses[notice])), FULL_SKILL)
             leads.append(half + hours)
             shares.append(float(np.clip(curve.skill(notice) / newest, 0.0, shares[-1])))
     leads += [leads[-1] + half, leads[-1] + half + FADING_HOURS]
     return np.nan_to_num(
-        np.interp(_to_horizon(weather.lead_hours, timeline), leads, [*shares, shares[-1], 0])
+        np.interp(_to_horizon(weather.lead_hours, calendar), leads, [*shares, shares[-1], 0])
     )
 
 
-def _model(scale: Scale, curve: WeatherCurve, series: CleanSeries, timeline: Timeline) -> Model:
+def _model(scale: Scale, curve: WeatherCurve, series: CleanSeries, calendar: StepCalendar) -> Model:
     """The error of the last reading lingers, so it rules the first hours, and the forecast the later ones."""
-    expected, ahead = np.split(curve.expected, [timeline.past])
-    roughness, roughness_ahead = np.split(curve.roughness, [timeline.past])
-    process = autoregress((scale.latent - expected) / roughness, timeline, scale.prior, series.capped)
-    process = replace(process, volatility=process.volatility * caution(series.readings, timeline))
+    expected, ahead = np.split(curve.expected, [calendar.past])
+    roughness, roughness_ahead = np.split(curve.roughness, [calendar.past])
+    process = autoregress((scale.latent - expected) / roughness, calendar, scale.prior, series.capped)
+    process = replace(process, volatility=process.volatility * caution(series.readings, calendar))
     mean, spread = ahead + roughness_ahead * process.mean, roughness_ahead * process.error_size() + 1e-9
     return Model(process, lambda latent: scale.reading(ahead + roughness_ahead * latent, mean, spread))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from solver_core.arrays import Array, Indices, Mask
 from solver_core.forecasting.profile import recency_weights
-from solver_core.forecasting.timeline import Timeline
+from solver_core.forecasting.step_calendar import StepCalendar
 from solver_core.forecasting.weather_scales import Scale
 
 FOLDS = 7
@@ -33,15 +33,15 @@ class WeatherCurve:
         return float(1 - self.weights[steps] @ self.misses[notice, steps] / blind) if blind > 1e-12 else 0.0
 
 
-def fit_weather_curve(scale: Scale, forecasts: Array, timeline: Timeline) -> WeatherCurve:
+def fit_weather_curve(scale: Scale, forecasts: Array, calendar: StepCalendar) -> WeatherCurve:
     """`forecasts` are by notice and step, over the history and the horizon. It learns from the newest."""
-    past, latent = timeline.past, scale.latent
+    past, latent = calendar.past, scale.latent
     daily = np.column_stack([np.ones(len(scale.daily)), scale.daily])
     designs = [np.hstack([daily, scale.terms(row)]) for row in forecasts]
     daily_penalties = np.concatenate([[1e-6], scale.daily_penalties])
     is_learnt = ~np.isnan(latent) & ~np.isnan(forecasts[0, :past])
-    weights = recency_weights(np.arange(past), timeline) * is_learnt
-    fold = (past - 1 - np.arange(past)) // timeline.day % FOLDS
+    weights = recency_weights(np.arange(past), calendar) * is_learnt
+    fold = (past - 1 - np.arange(past)) // calendar.day % FOLDS
     whole, unseen = _ridge(
         designs[0], latent, weights, np.concatenate([daily_penalties, scale.penalties]), fold
     )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from solver_core.arrays import Array
-from solver_core.forecasting.timeline import Timeline
+from solver_core.forecasting.step_calendar import StepCalendar
 from solver_core.history.cleaning import CleanSeries
 from solver_core.schema import Notice
 from solver_core.weather.documents import Quantity, StepWeather
@@ -38,16 +38,16 @@ def staleness(quantity: Quantity, weather: StepWeather) -> Notice | None:
 
 
 def fault_of(
-    quantity: Quantity, weather: StepWeather, series: CleanSeries, timeline: Timeline
+    quantity: Quantity, weather: StepWeather, series: CleanSeries, calendar: StepCalendar
 ) -> Notice | None:
     """A wrong unit or a wrong clock. Either takes all of the feed's weight."""
-    past, unused = weather.past[0, -timeline.past :], f"It is not used for {series.unit.id}."
-    recent = past[-RECENT_DAYS * timeline.day :]
+    past, unused = weather.past[0, -calendar.past :], f"It is not used for {series.unit.id}."
+    recent = past[-RECENT_DAYS * calendar.day :]
     own_doubt = _wind_doubt if quantity == "wind_speed" else _sun_doubt
     doubt = unit_doubt(quantity, weather.ahead) or unit_doubt(quantity, recent)
-    if doubt := doubt or own_doubt(weather, series, timeline):
+    if doubt := doubt or own_doubt(weather, series, calendar):
         return Notice(code="weather_unit", message=f"The forecast of {doubt} {unused}")
-    if hours := _shift_hours(quantity, weather, series, timeline):
+    if hours := _shift_hours(quantity, weather, series, calendar):
         message = (
             f"The forecast of {quantity} runs about {abs(hours)} hours {'late' if hours > 0 else 'early'}. "
             f"Check the time zone of its stamps, and the site's location. {unused}"
@@ -56,18 +56,18 @@ def fault_of(
     return None
 
 
-def _wind_doubt(weather: StepWeather, series: CleanSeries, timeline: Timeline) -> str | None:
+def _wind_doubt(weather: StepWeather, series: CleanSeries, calendar: StepCalendar) -> str | None:
     both = ~np.isnan(weather.ahead + weather.ahead_before)
-    if both.sum() >= timeline.steps(FEWEST_OVERLAP_HOURS):
+    if both.sum() >= calendar.steps(FEWEST_OVERLAP_HOURS):
         new, old = weather.ahead[both].mean(), weather.ahead_before[both].mean()
         if new > max(JUMP_FACTOR * old, STRONG_WIND / 2):
             return f"wind_speed has leapt from {old:.3g} to {new:.3g} for the same hours. {IN_KMH}"
-    speeds, power = weather.past[0, -timeline.past :], np.where(series.capped, np.nan, series.power)
+    speeds, power = weather.past[0, -calendar.past :], np.where(series.capped, np.nan, series.power)
     is_known = ~np.isnan(speeds + power)
     speeds, power = speeds[is_known], power[is_known]
-    for steps in (timeline.past, RECENT_DAYS * timeline.day):
+    for steps in (calendar.past, RECENT_DAYS * calendar.day):
         in_strong_wind = power[-steps:][((speeds > STRONG_WIND) & (speeds < GALE))[-steps:]]
-        is_windy = len(in_strong_wind) >= timeline.day / 2 and speeds[-steps:].mean() > STRONG_WIND
+        is_windy = len(in_strong_wind) >= calendar.day / 2 and speeds[-steps:].mean() > STRONG_WIND
         if is_windy and 0 < in_strong_wind.mean() < WEAK_SHARE * power.max():
             return (
                 f"wind_speed averages {speeds[-steps:].mean():.3g}, far more than the power shows. {IN_KMH}"
@@ -75,16 +75,18 @@ def _wind_doubt(weather: StepWeather, series: CleanSeries, timeline: Timeline) -
     return None
 
 
-def _sun_doubt(weather: StepWeather, series: CleanSeries, timeline: Timeline) -> str | None:
-    ahead, yesterday = weather.ahead[: timeline.day], weather.past[0, -timeline.day :]
+def _sun_doubt(weather: StepWeather, series: CleanSeries, calendar: StepCalendar) -> str | None:
+    ahead, yesterday = weather.ahead[: calendar.day], weather.past[0, -calendar.day :]
     by_day = ahead[yesterday[: len(ahead)] > BRIGHT]
     if NOISE < np.fmax.reduce(by_day, initial=0.0) < DIMMEST_NOON:
         return f"irradiance reaches only {np.nanmax(by_day):.3g}. It may be in kW/m². Send W/m²."
     return None
 
 
-def _shift_hours(quantity: Quantity, weather: StepWeather, series: CleanSeries, timeline: Timeline) -> int:
-    past, day = weather.past[0, -timeline.past :], timeline.day
+def _shift_hours(
+    quantity: Quantity, weather: StepWeather, series: CleanSeries, calendar: StepCalendar
+) -> int:
+    past, day = weather.past[0, -calendar.past :], calendar.day
     if quantity == "wind_speed":
         pairs = [(np.sqrt(series.readings), past, FEWEST_DAYS_FOR_WIND * day)]
     else:
@@ -98,7 +100,7 @@ def _shift_hours(quantity: Quantity, weather: StepWeather, series: CleanSeries, 
     shifts = shifts[np.argsort(np.abs(shifts), kind="stable")]
     for power, forecast, fewest in pairs:
         if (~np.isnan(power + forecast)).sum() >= fewest:
-            fits = [_correlation(power, np.roll(forecast, -round(h / timeline.step_hours))) for h in shifts]
+            fits = [_correlation(power, np.roll(forecast, -round(h / calendar.step_hours))) for h in shifts]
             best = int(np.argmax(fits))
             if abs(shifts[best]) >= least_hours and fits[best] > max(fits[0] + least_gain, least_fit):
                 return int(shifts[best])

@@ -11,7 +11,7 @@ from solver_core.forecasting import solar, wind
 from solver_core.forecasting.autoregression import Prior
 from solver_core.forecasting.censoring import uncensored
 from solver_core.forecasting.profile import waves
-from solver_core.forecasting.timeline import Timeline
+from solver_core.forecasting.step_calendar import StepCalendar
 from solver_core.history.cleaning import CleanSeries
 from solver_core.site.units import Renewable
 
@@ -40,14 +40,14 @@ class Scale:
     penalties: Array
 
 
-def wind_scale(series: CleanSeries, unit: Renewable, forecast: Array, timeline: Timeline) -> Scale:
+def wind_scale(series: CleanSeries, unit: Renewable, forecast: Array, calendar: StepCalendar) -> Scale:
     """A bent line through the square root of power needs no hub height and no power curve."""
     is_speed = unit.wind_curve is not None
     prior, full = (wind.SPEED_PRIOR, 1.0) if is_speed else (wind.POWER_PRIOR, unit.p_max)
     latent = np.sqrt(series.readings if is_speed else series.power / full)
     if not is_speed:
-        latent = uncensored(latent, series.capped, timeline, prior, 1.0)
-    near, wide = (hours / timeline.step_hours for hours in WIND_BLUR_HOURS)
+        latent = uncensored(latent, series.capped, calendar, prior, 1.0)
+    near, wide = (hours / calendar.step_hours for hours in WIND_BLUR_HOURS)
     standard = _standardiser(_blurred(forecast, near), ~np.isnan(latent))
 
     def terms(speeds: Array) -> Array:
@@ -56,7 +56,7 @@ def wind_scale(series: CleanSeries, unit: Renewable, forecast: Array, timeline: 
         rise = np.nan_to_num(np.gradient(around)) * wide
         return np.column_stack([level, *bends, around - level, rise])
 
-    daily, orders = waves(timeline.steady_hour, 2, timeline)
+    daily, orders = waves(calendar.steady_hour, 2, calendar)
     return Scale(
         latent,
         lambda paths, mean, spread: full * np.maximum(paths, 0.0) ** 2,
@@ -68,16 +68,16 @@ def wind_scale(series: CleanSeries, unit: Renewable, forecast: Array, timeline: 
     )
 
 
-def solar_scale(series: CleanSeries, unit: Renewable, forecast: Array, timeline: Timeline) -> Scale:
+def solar_scale(series: CleanSeries, unit: Renewable, forecast: Array, calendar: StepCalendar) -> Scale:
     """Power and irradiance are each set against their own clear days, so tilt and shade drop out."""
-    clearness = solar.clearness_scale(series.power, series.capped, timeline, unit.p_max)
-    past, never_capped = forecast[: timeline.past], np.zeros(timeline.past, dtype=bool)
-    curve = solar.clear_sky(past, never_capped, timeline, np.nanmax(past), quantile=1.0)
-    clear = solar.clear_days(curve, past, never_capped, timeline)
+    clearness = solar.clearness_scale(series.power, series.capped, calendar, unit.p_max)
+    past, never_capped = forecast[: calendar.past], np.zeros(calendar.past, dtype=bool)
+    curve = solar.clear_sky(past, never_capped, calendar, np.nanmax(past), quantile=1.0)
+    clear = solar.clear_days(curve, past, never_capped, calendar)
     dusk = DUSK_SHARE * clear.max() + 1e-9
 
     def forecast_clearness(irradiance: Array, hours: float) -> Array:
-        width, sky = hours / timeline.step_hours, np.where(np.isnan(irradiance), np.nan, clear)
+        width, sky = hours / calendar.step_hours, np.where(np.isnan(irradiance), np.nan, clear)
         share = (_blurred(irradiance, width) + DUSK_CLEARNESS * dusk) / (_blurred(sky, width) + dusk)
         return np.minimum(share, CLEAREST_FORECAST)
 
@@ -94,7 +94,7 @@ def solar_scale(series: CleanSeries, unit: Renewable, forecast: Array, timeline:
         * np.exp(-height / DAWN_ENDS)
         * np.sqrt(np.minimum(height / DAWN_BEGINS, 1))
     )
-    daily, orders = waves(timeline.steady_hour, 4, timeline)
+    daily, orders = waves(calendar.steady_hour, 4, calendar)
     return Scale(
         clearness.scores,
         lambda paths, mean, spread: clearness.reading(paths) + dawn * (paths - mean) / spread,

@@ -7,11 +7,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from solver_core.arrays import Array, Indices, Mask
 from solver_core.history.documents import Samples
+from solver_core.time_units import DAY_S, HOUR_S
 
 LEAST_KNOWN_SHARE = 0.25
 LATENESS = 1.5  # A sample this many periods after the last one follows a gap.
 NEIGHBOURS = 10
-HOUR_S, DAY_S = 3_600.0, 86_400.0
 
 
 def average_onto_steps(

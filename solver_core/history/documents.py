@@ -1,7 +1,9 @@
 """History as callers send it, and as a decision receives it."""
 
-from datetime import datetime
-from typing import Annotated, NamedTuple, Self
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from math import isnan
+from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -64,3 +66,14 @@ class StepHistory(Schema):
 
     def planned_at_zero(self, renewable_id: str) -> Self:
         return self.model_copy(update={"absent": [*self.absent, renewable_id]})
+
+
+def history_document(samples: Mapping[str, Samples]) -> dict[str, Any]:
+    """A `History` as JSON, from series that all have the same stamps."""
+    stamps = next(iter(samples.values())).times.tolist()
+    return {
+        "time": [datetime.fromtimestamp(stamp, UTC).isoformat() for stamp in stamps],
+        "values": {
+            name: [None if isnan(v) else v for v in own.values.tolist()] for name, own in samples.items()
+        },
+    }

@@ -6,7 +6,8 @@ from solver_core.errors import InputError, TooLittleHistoryError
 from solver_core.history.cleaning import raw_steps, screen
 from solver_core.history.documents import StepHistory
 from solver_core.history.ranges import Measured, rating, wind_curve_of
-from solver_core.site.site import MINUTES_A_DAY, Site
+from solver_core.site.site import Site
+from solver_core.time_units import MINUTES_A_DAY
 from solver_core.tree.documents import GivenForecast
 
 WANTED_DAYS = 28

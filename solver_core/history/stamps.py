@@ -10,8 +10,8 @@ from solver_core.history.documents import History, Samples
 from solver_core.schema import Notice
 from solver_core.site.clock import EARLY_POLL_SHARE, in_utc
 from solver_core.site.site import Site
+from solver_core.time_units import DAY_S
 
-DAY_S = 86_400
 WALL_EPOCH = datetime(1970, 1, 1)
 
 

@@ -1,1 +1,8 @@
-"""Looking past the tree: what stored energy and running generators are worth over the next day or two."""
+"""Looking past the tree: what stored energy and running generators are worth over the next day or two.
+
+`__init__.pyi` names what it offers. Each name is loaded on first use.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

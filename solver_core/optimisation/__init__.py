@@ -1,1 +1,8 @@
-"""The risk-averse problem, stated in Pyomo and solved on HiGHS to a certified gap."""
+"""The risk-averse problem, stated in Pyomo and solved on HiGHS to a certified gap.
+
+`__init__.pyi` names what it offers. Each name is loaded on first use.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

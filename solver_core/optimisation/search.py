@@ -7,10 +7,10 @@ from contextlib import suppress
 from solver_core.arrays import Array
 from solver_core.deadline import Deadline, OutOfTimeError
 from solver_core.optimisation.branching import Branching
+from solver_core.optimisation.incumbent import BestFound
 from solver_core.optimisation.model.statement import InfeasibleError
 from solver_core.optimisation.relaxation import TIE_WEIGHT, Relaxation
 from solver_core.optimisation.solution import target_gap
-from solver_core.optimisation.standings import Standings
 from solver_core.optimisation.ties import break_ties
 from solver_core.optimisation.workspace import Workspace
 
@@ -26,53 +26,53 @@ class RiskSearch:
     def __init__(self, workspace: Workspace, deadline: Deadline, on_progress: Callable[[], None]) -> None:
         self.workspace, self._deadline, self._on_progress = workspace, deadline, on_progress
         self._relaxation = Relaxation(workspace, deadline)
-        self.standings = Standings(self._relaxation)
+        self.best_found = BestFound(self._relaxation)
         self._gap = target_gap(workspace.problem)
         self._finishing_s = 0.0
 
     def begin(self) -> None:
         """Bound the risk by the relaxation and dive for a plan. Raises `InfeasibleError` if there is none."""
-        started, relaxation, standings = time.monotonic(), self._relaxation, self.standings
+        started, relaxation, best_found = time.monotonic(), self._relaxation, self.best_found
         self.workspace.release()
         relaxed = relaxation.tightened()
         self._minimise_risk_afresh()
         pure = relaxed and self.workspace.program.solve(self._deadline)
         if relaxed is None or pure is None:
             raise InfeasibleError
-        standings.raise_bound(pure.objective)
+        best_found.raise_bound(pure.objective)
         if self.workspace.is_large:
-            standings.offer(relaxation.dived(relaxation.blend, BOLD_PATIENCE, relaxed, BOLD_ROUND_UP_FROM))
+            best_found.offer(relaxation.dived(relaxation.blend, BOLD_PATIENCE, relaxed, BOLD_ROUND_UP_FROM))
             self._on_progress()
             self.workspace.release()
-        if standings.best is not None:
-            self._dive_in_ignored_branches(standings.best.values)
+        if best_found.best is not None:
+            self._dive_in_ignored_branches(best_found.best.values)
         else:
-            standings.offer(relaxation.dived(relaxation.blend, self._gap, relaxed))
+            best_found.offer(relaxation.dived(relaxation.blend, self._gap, relaxed))
         self._finishing_s = time.monotonic() - started
 
     def finish(self) -> None:
         with suppress(OutOfTimeError):
-            if self.standings.best and not self.standings.is_closed and not self.workspace.is_large:
+            if self.best_found.best and not self.best_found.is_closed and not self.workspace.is_large:
                 self._branch_briefly()
             self.close_gap(self._deadline)
-        if self.standings.best is not None:
-            break_ties(self._relaxation, self.standings)
+        if self.best_found.best is not None:
+            break_ties(self._relaxation, self.best_found)
 
     def close_gap(self, until: Deadline) -> None:
         """Solve the MILP, with more tangents and a tighter gap each time, until the plan is certified."""
-        standings, milp_gap = self.standings, 0.8 * self._gap
+        best_found, milp_gap = self.best_found, 0.8 * self._gap
         for _ in range(MOST_MILP_ROUNDS):
-            if standings.is_closed:
+            if best_found.is_closed:
                 return
             self._on_progress()
             self._minimise_risk_afresh()
             start, reserve = (
-                standings.best.values if standings.best else None,
+                best_found.best.values if best_found.best else None,
                 min(self._finishing_s, until.remaining / 4),
             )
             result = self.workspace.solve_milp(start, milp_gap, until.earlier_by(reserve))
-            standings.raise_bound(result.bound)
-            if result.point is not None and not standings.is_closed:
+            best_found.raise_bound(result.bound)
+            if result.point is not None and not best_found.is_closed:
                 self._adopt(result.point.values)
             if not result.finished:
                 raise OutOfTimeError
@@ -84,12 +84,12 @@ class RiskSearch:
             self._relaxation.add_tangents(result.point.values)
 
     def _branch_briefly(self) -> None:
-        standings = self.standings
+        best_found = self.best_found
 
         def target() -> float:
             # Just inside the gap, so that round-off cannot leave it open.
             return (
-                standings.incumbent.plan.objective
+                best_found.incumbent.plan.objective
                 * (1 - 0.999 * self._gap)
                 / self.workspace.problem.cost_base
             )
@@ -99,14 +99,14 @@ class RiskSearch:
             self._minimise_risk_afresh()
 
         self._minimise_risk_afresh()
-        branching = Branching(self.workspace, standings.incumbent.plan.risk.probability, self._deadline)
-        standings.raise_bound(branching.proven_bound(target, MOST_BRANCHING_SOLVES, adopt))
+        branching = Branching(self.workspace, best_found.incumbent.plan.risk.probability, self._deadline)
+        best_found.raise_bound(branching.proven_bound(target, MOST_BRANCHING_SOLVES, adopt))
 
     def _adopt(self, values: Array) -> None:
         """Take a point's whole switches, and work out the rest exactly."""
-        self.standings.offer(values)
+        self.best_found.offer(values)
         self.workspace.hold(values, self.workspace.whole)
-        self.standings.offer(self._relaxation.dived(self._relaxation.blend, self._gap))
+        self.best_found.offer(self._relaxation.dived(self._relaxation.blend, self._gap))
         self._dive_in_ignored_branches(values)
 
     def _dive_in_ignored_branches(self, values: Array) -> None:
@@ -116,7 +116,7 @@ class RiskSearch:
         if len(ignored):
             self.workspace.hold_settled(values)
             self.workspace.release(ignored)
-            self.standings.offer(self._relaxation.dived(self._relaxation.blend, 10 * self._gap * TIE_WEIGHT))
+            self.best_found.offer(self._relaxation.dived(self._relaxation.blend, 10 * self._gap * TIE_WEIGHT))
 
     def _minimise_risk_afresh(self) -> None:
         self.workspace.release()

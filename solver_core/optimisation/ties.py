@@ -6,9 +6,9 @@ from math import isclose
 import numpy as np
 
 from solver_core.arrays import Array, Indices
+from solver_core.optimisation.incumbent import BestFound
 from solver_core.optimisation.relaxation import Relaxation
 from solver_core.optimisation.solution import target_gap
-from solver_core.optimisation.standings import Standings
 from solver_core.optimisation.switches import SETTLED
 from solver_core.plan.plan import Plan
 from solver_core.site.fuel import running_cost
@@ -22,61 +22,61 @@ MOST_TRIAL_STOPS = 8
 MOST_TRIAL_SWAPS = 32
 
 
-def break_ties(relaxation: Relaxation, standings: Standings) -> None:
+def break_ties(relaxation: Relaxation, best_found: BestFound) -> None:
     """This caps the risk in the program for good, so it comes last."""
     workspace, problem = relaxation.workspace, relaxation.workspace.problem
-    ceiling = standings.incumbent.plan.objective / problem.cost_base * (1 + 1e-9) + 1e-9
+    ceiling = best_found.incumbent.plan.objective / problem.cost_base * (1 + 1e-9) + 1e-9
     workspace.program.set_bounds(np.flatnonzero(relaxation.risk), np.array([-np.inf]), np.array([ceiling]))
-    _tidy(relaxation, standings, standings.incumbent.values)
+    _tidy(relaxation, best_found, best_found.incumbent.values)
     if len(workspace.whole) > FEW_SWITCHES or problem.cost_to_go is not None:
-        _stop_needless_generators(relaxation, standings)
+        _stop_needless_generators(relaxation, best_found)
     else:
-        _search_briefly(relaxation, standings)
-    _lift_needless_caps(relaxation, standings)
-    _undo_needless_swaps(relaxation, standings)
+        _search_briefly(relaxation, best_found)
+    _lift_needless_caps(relaxation, best_found)
+    _undo_needless_swaps(relaxation, best_found)
 
 
-def _search_briefly(relaxation: Relaxation, standings: Standings) -> None:
+def _search_briefly(relaxation: Relaxation, best_found: BestFound) -> None:
     workspace = relaxation.workspace
     for _ in range(MOST_TIE_ROUNDS):
-        start, gap = standings.incumbent.values, target_gap(workspace.problem) / 2
+        start, gap = best_found.incumbent.values, target_gap(workspace.problem) / 2
         point = workspace.solve_milp(start, gap, relaxation.deadline, TIE_NODES).point
         if point is None:
             return
-        _tidy(relaxation, standings, point.values)
+        _tidy(relaxation, best_found, point.values)
         if not (workspace.make_conflicts_whole(point.values) | relaxation.add_tangents(point.values)):
             return
 
 
-def _tidy(relaxation: Relaxation, standings: Standings, values: Array) -> bool:
+def _tidy(relaxation: Relaxation, best_found: BestFound, values: Array) -> bool:
     """Offer the point of least expected cost with these settled switches. False if it is not taken."""
     relaxation.workspace.hold_settled(values)
-    return standings.offer(relaxation.dived(relaxation.expected, patience=np.inf), tidier=True)
+    return best_found.offer(relaxation.dived(relaxation.expected, patience=np.inf), tidier=True)
 
 
-def _lift_needless_caps(relaxation: Relaxation, standings: Standings) -> None:
+def _lift_needless_caps(relaxation: Relaxation, best_found: BestFound) -> None:
     """A cap that only binds outside the risky tail costs no risk, so the search may have left it anywhere."""
-    workspace, values = relaxation.workspace, standings.incumbent.values
+    workspace, values = relaxation.workspace, best_found.incumbent.values
     uncapped = workspace.matrices.family("uncapped").column
     if len(capped := uncapped[values[uncapped] < SETTLED]):
         workspace.hold_settled(values)
         workspace.release(capped)
-        standings.offer(relaxation.dived(relaxation.expected, patience=0.0), tidier=True)
+        best_found.offer(relaxation.dived(relaxation.expected, patience=0.0), tidier=True)
 
 
-def _stop_needless_generators(relaxation: Relaxation, standings: Standings) -> None:
+def _stop_needless_generators(relaxation: Relaxation, best_found: BestFound) -> None:
     """Try without the commitments that the relaxation has no use for: all at once, else one by one."""
 
     def tidy_without(columns: Indices) -> bool:
-        values = standings.incumbent.values.copy()
+        values = best_found.incumbent.values.copy()
         values[columns] = 0.0
-        return _tidy(relaxation, standings, values)
+        return _tidy(relaxation, best_found, values)
 
     workspace, commitments = relaxation.workspace, relaxation.workspace.switches.commitments
-    running = commitments[standings.incumbent.values[commitments] > 0.5]
+    running = commitments[best_found.incumbent.values[commitments] > 0.5]
     if not len(running):
         return
-    workspace.hold_settled(standings.incumbent.values)
+    workspace.hold_settled(best_found.incumbent.values)
     workspace.release(running)
     relaxed = workspace.program.solve(relaxation.deadline)
     needless = running[relaxed.values[running] < SETTLED] if relaxed else running[:0]
@@ -85,13 +85,13 @@ def _stop_needless_generators(relaxation: Relaxation, standings: Standings) -> N
             tidy_without(np.array([column]))
 
 
-def _undo_needless_swaps(relaxation: Relaxation, standings: Standings) -> None:
+def _undo_needless_swaps(relaxation: Relaxation, best_found: BestFound) -> None:
     """Where a generator starts, put one of the same cost in its place: one that would stop, or has run
     less."""
     problem, tried = relaxation.workspace.problem, set()
     on = relaxation.workspace.matrices.columns("on", len(problem.plant.site.generators))
     for _ in range(MOST_TRIAL_SWAPS):
-        swap = next((swap for swap in _even_swaps(standings.incumbent.plan) if swap not in tried), None)
+        swap = next((swap for swap in _even_swaps(best_found.incumbent.plan) if swap not in tried), None)
         if swap is None:
             return
         tried.add(swap)
@@ -99,9 +99,9 @@ def _undo_needless_swaps(relaxation: Relaxation, standings: Standings) -> None:
         later = np.arange(len(problem.tree)) == node
         for nodes in problem.tree.stages[problem.tree.stage[node] + 1 : -1]:
             later[nodes] = later[problem.tree.parent[nodes]]
-        values, one, other = standings.incumbent.values.copy(), on[later, preferred], on[later, started]
+        values, one, other = best_found.incumbent.values.copy(), on[later, preferred], on[later, started]
         values[one], values[other] = values[other], values[one]
-        _tidy(relaxation, standings, values)
+        _tidy(relaxation, best_found, values)
 
 
 def _even_swaps(plan: Plan) -> Iterator[tuple[int, int, int]]:

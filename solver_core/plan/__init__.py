@@ -1,1 +1,8 @@
-"""Plans: what follows from setpoints on a tree, and whether it keeps every limit."""
+"""Plans: what follows from setpoints on a tree, and whether it keeps every limit.
+
+`__init__.pyi` names what it offers. Each name is loaded on first use.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,1 +1,8 @@
-"""Cross-checks of what a poll and its history say. `checks.cross_check` is the way in, and lists them."""
+"""Cross-checks of what a poll and its history say.
+
+`__init__.pyi` names what it offers. Each name is loaded on first use.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -7,7 +7,7 @@ import numpy as np
 
 from solver_core.history.documents import StepHistory
 from solver_core.plausibility.documents import FailedStarts, LastPoll
-from solver_core.rules.persistence import next_step_prospects
+from solver_core.rules.persistence import next_step_scenarios
 from solver_core.schema import Notice
 from solver_core.site import physics
 from solver_core.site.clock import local_label
@@ -87,12 +87,12 @@ def _without_relying_on(
     others = {g.id: g.p_max for g in plant.site.generators if g.p_max > 0 and g.id not in failed}
     if not others:
         return state
-    prospects = next_step_prospects(plant, history, forecast)
-    load = prospects.load[0].sum(axis=1)
+    scenarios = next_step_scenarios(plant, history, forecast)
+    load = scenarios.load[0].sum(axis=1)
     energy, empty = plant.initial_energy[None], np.zeros_like(plant.initial_energy)
     most = physics.storage_power_range(plant, energy, empty, plant.energy_ceiling)[1][0]
     storages_suffice = most @ (plant.droop_share[plant.columns.storages] > 0) >= load.max()
-    others_suffice = sum(others.values()) >= (load - prospects.available[0].sum(axis=1)).max()
+    others_suffice = sum(others.values()) >= (load - scenarios.available[0].sum(axis=1)).max()
     changes: dict[str, dict[str, bool]] = {}
     for name, record in failed.items():
         is_due = record.failures < TRIES or history.end - (record.failed_at or history.end) >= RETRY_AFTER

@@ -10,8 +10,9 @@ from solver_core.history.documents import StepHistory
 from solver_core.history.ranges import Measured
 from solver_core.schema import Notice
 from solver_core.site.clock import local_label, step_length
-from solver_core.site.site import MINUTES_A_DAY, Site
+from solver_core.site.site import Site
 from solver_core.site.units import Load
+from solver_core.time_units import MINUTES_A_DAY
 from solver_core.tree.documents import GivenForecast
 from solver_core.tree.given import read_tree
 

@@ -6,12 +6,13 @@ from datetime import datetime
 import numpy as np
 
 from solver_core.arrays import Array, Mask
-from solver_core.history.averaging import HOUR_S, durations
+from solver_core.history.averaging import durations
 from solver_core.history.documents import Samples
 from solver_core.history.ranges import Measured, error_codes, is_two_way, rating, to_power, too_high
 from solver_core.schema import Notice
 from solver_core.site.site import Site
 from solver_core.site.units import Load
+from solver_core.time_units import HOUR_S
 
 JUDGED_HOURS = 48.0
 # A unit's own consumption stays above minus this share of its rating, and a load meter's offset of its peak.

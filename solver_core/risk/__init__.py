@@ -1,1 +1,8 @@
-"""Risk measures, for one step and nested over a tree."""
+"""Risk measures, for one step and nested over a tree.
+
+`__init__.pyi` names what it offers. Each name is loaded on first use.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

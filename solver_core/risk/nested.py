@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver_core.arrays import Array
-from solver_core.risk.average_value_at_risk import risk_adjusted_probability
+from solver_core.risk.one_step import risk_adjusted_probability
 from solver_core.tree.scenario_tree import ScenarioTree
 
 

@@ -1,1 +1,8 @@
-"""Control without an optimiser, for when it has given nothing yet."""
+"""Control without an optimiser, for when it has given nothing yet.
+
+`__init__.pyi` names what it offers. Each name is loaded on first use.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

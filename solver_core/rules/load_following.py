@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from solver_core.arrays import Array, Mask
-from solver_core.rules.step import Command, Prospects, Standing, danger, generator_range
+from solver_core.rules.step import Command, InitialState, StepScenarios, generator_range, limit_violation
 from solver_core.site import physics
 from solver_core.site.plant import Plant
 
@@ -19,23 +19,25 @@ BISECTIONS = 16
 
 
 def follow_load(
-    plant: Plant, standing: Standing, prospects: Prospects, flexible: Array | float = 0.0
+    plant: Plant, initial: InitialState, scenarios: StepScenarios, flexible: Array | float = 0.0
 ) -> Command:
     """For each case, the first variant of the rule that is safe in every outcome, else the least unsafe.
 
     `flexible` is the power to give each flexible load.
     """
-    best = _command(plant, standing, prospects, flexible, VARIANTS[:1])
-    first_danger, tolerance = danger(plant, standing, prospects, best), SAFE * plant.p_max.max()
+    best = _command(plant, initial, scenarios, flexible, VARIANTS[:1])
+    first_danger, tolerance = limit_violation(plant, initial, scenarios, best), SAFE * plant.p_max.max()
     unsafe = np.flatnonzero(first_danger > tolerance)
     if not len(unsafe):
         return best
     # Every variant of every unsafe case becomes a case of its own, so that all are tried at once.
     cases, by_variant = np.repeat(unsafe, len(VARIANTS)), (len(unsafe), len(VARIANTS))
-    standing, prospects = standing.take(cases), prospects.take(cases)
-    trials = _command(plant, standing, prospects, flexible, np.tile(VARIANTS, (len(unsafe), 1)))
+    initial, scenarios = initial.take(cases), scenarios.take(cases)
+    trials = _command(plant, initial, scenarios, flexible, np.tile(VARIANTS, (len(unsafe), 1)))
     sheds_no_more = (trials.shed <= best.shed[cases] + tolerance).all(axis=1)
-    dangers = np.where(sheds_no_more, danger(plant, standing, prospects, trials), np.inf).reshape(by_variant)
+    dangers = np.where(sheds_no_more, limit_violation(plant, initial, scenarios, trials), np.inf).reshape(
+        by_variant
+    )
     chosen = (dangers <= dangers.min(axis=1, keepdims=True) + tolerance).argmax(axis=1)
     for table, tried in zip(best, trials, strict=True):
         table[unsafe] = tried[np.arange(len(unsafe)) * len(VARIANTS) + chosen]
@@ -43,11 +45,11 @@ def follow_load(
 
 
 def _command(
-    plant: Plant, standing: Standing, prospects: Prospects, flexible: Array | float, variants: Array
+    plant: Plant, initial: InitialState, scenarios: StepScenarios, flexible: Array | float, variants: Array
 ) -> Command:
     """`variants` holds a cap share and a spare share, for each case or for all."""
-    cap_share, spare = (variants + np.zeros((len(standing.energy), 1))).T[:, :, None]
-    islands = [_Island(plant, standing, prospects, members > 0) for members in plant.membership.T]
+    cap_share, spare = (variants + np.zeros((len(initial.energy), 1))).T[:, :, None]
+    islands = [_Island(plant, initial, scenarios, members > 0) for members in plant.membership.T]
     parts = [island.command(flexible, cap_share, spare) for island in islands]
     setpoint, commitment, shed = (reduce(np.add, tables) for tables in zip(*parts, strict=True))
     on = physics.switched_on(plant, commitment)
@@ -64,13 +66,13 @@ def _filled_in_order(amount: Array, room: Array) -> Array:
 class _Island:
     """The rule within one connected part of the grid. Its tables are zero for units elsewhere."""
 
-    def __init__(self, plant: Plant, standing: Standing, prospects: Prospects, members: Mask) -> None:
-        self.plant, self.standing, self.members, self.columns = plant, standing, members, plant.columns
-        self.probability = prospects.probability
-        self.available = prospects.available * members[plant.columns.renewables]
-        self.load = prospects.load * members[plant.columns.loads]
+    def __init__(self, plant: Plant, initial: InitialState, scenarios: StepScenarios, members: Mask) -> None:
+        self.plant, self.initial, self.members, self.columns = plant, initial, members, plant.columns
+        self.probability = scenarios.probability
+        self.available = scenarios.available * members[plant.columns.renewables]
+        self.load = scenarios.load * members[plant.columns.loads]
         self.merit = [g for g in plant.merit_order if members[g]]
-        self.least, self.most, self.may_stop = generator_range(plant, standing)
+        self.least, self.most, self.may_stop = generator_range(plant, initial)
 
     def command(self, flexible: Array | float, cap_share: Array, spare: Array) -> Command:
         plant, columns = self.plant, self.columns
@@ -104,7 +106,7 @@ class _Island:
         )
 
     def _storage_range(self, lowest: Array, highest: Array) -> Array:
-        ends = physics.storage_power_range(self.plant, self.standing.energy, lowest, highest)
+        ends = physics.storage_power_range(self.plant, self.initial.energy, lowest, highest)
         return np.array(ends) * self.members[self.columns.storages]
 
     def _reserve(self, usable: Array) -> Array | float:
@@ -123,13 +125,13 @@ class _Island:
 
         One within its minimum down time starts only if it is `needed`.
         """
-        standing, on = self.standing, ~self.may_stop & self.members[self.columns.generators]
+        initial, on = self.initial, ~self.may_stop & self.members[self.columns.generators]
         has_load, quiet = self.members[self.columns.loads].any(), self.plant.quiet_cost > 0
         for candidates, target in (
-            (standing.was_on & ~quiet, wanted),
-            (~standing.held & ~quiet, wanted),
-            *([(standing.was_on, wanted), (~standing.held, wanted)] if quiet.any() else []),
-            (standing.held, needed),
+            (initial.was_on & ~quiet, wanted),
+            (~initial.held & ~quiet, wanted),
+            *([(initial.was_on, wanted), (~initial.held, wanted)] if quiet.any() else []),
+            (initial.held, needed),
         ):
             for g in self.merit:
                 would_form = ~self._is_formed(on) & has_load & (self.plant.droop_share[g] > 0)

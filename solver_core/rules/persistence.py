@@ -5,7 +5,7 @@ import numpy as np
 from solver_core.arrays import Array
 from solver_core.history.cleaning import recent_power
 from solver_core.history.documents import StepHistory
-from solver_core.rules.step import Prospects
+from solver_core.rules.step import StepScenarios
 from solver_core.site.plant import Plant
 from solver_core.site.units import Load, Renewable
 from solver_core.tree.documents import GivenForecast
@@ -17,7 +17,7 @@ LEAST_SWING = 0.1  # of the load, or of a renewable's p_max
 UNKNOWN_SWING = 0.4
 
 
-def next_step_prospects(plant: Plant, history: StepHistory, given: GivenForecast | None) -> Prospects:
+def next_step_scenarios(plant: Plant, history: StepHistory, given: GivenForecast | None) -> StepScenarios:
     """A given tree's first stage. Else three outcomes: as last measured or given, scarce, and plentiful."""
     units, renewables = plant.site.measured_units, len(plant.site.renewables)
     if given is not None and given.tree is not None:
@@ -30,7 +30,7 @@ def next_step_prospects(plant: Plant, history: StepHistory, given: GivenForecast
         probability, values = LIKELY_SCARCE_PLENTY, np.maximum(np.transpose(outcomes), 0.0)
     available = np.minimum(values[:, :renewables], plant.p_max[plant.columns.renewables])
     load = np.maximum(values[:, renewables:] + plant.timetable.extra_load(range(1)), 0.0)
-    return Prospects(probability[None] / probability.sum(), available[None], load[None])
+    return StepScenarios(probability[None] / probability.sum(), available[None], load[None])
 
 
 def _given_first_step(given: GivenForecast | None, unit_id: str) -> list[float]:

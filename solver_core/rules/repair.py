@@ -9,7 +9,7 @@ from itertools import combinations, islice
 import numpy as np
 
 from solver_core.arrays import Array
-from solver_core.rules.step import Command, Prospects, Standing, danger, generator_range
+from solver_core.rules.step import Command, InitialState, StepScenarios, generator_range, limit_violation
 from solver_core.site import physics
 from solver_core.site.plant import Plant
 
@@ -22,29 +22,29 @@ MOST_TABLE_CELLS = 150_000
 
 
 def repaired(
-    plant: Plant, standing: Standing, prospects: Prospects, command: Command, safe: float
+    plant: Plant, initial: InitialState, scenarios: StepScenarios, command: Command, safe: float
 ) -> Command:
     """For one case, a command whose danger is at most `safe` if one is found, else `command` itself.
 
     Only if none keeps the minimum times is one sought that cuts them short.
     """
-    cells = POPULATION * prospects.probability.shape[1] * (len(plant.dispatched) + len(plant.site.lines))
-    if cells > MOST_TABLE_CELLS or danger(plant, standing, prospects, command)[0] <= safe:
+    cells = POPULATION * scenarios.probability.shape[1] * (len(plant.dispatched) + len(plant.site.lines))
+    if cells > MOST_TABLE_CELLS or limit_violation(plant, initial, scenarios, command)[0] <= safe:
         return command
     most = min(MOST_COMMITMENTS, MOST_TABLE_CELLS // cells)
-    for allowed in (standing, standing.released()) if standing.held.any() else (standing,):
+    for allowed in (initial, initial.released()) if initial.held.any() else (initial,):
         commitments = _commitments(plant, allowed, command, most)
-        if found := _evolved(plant, allowed, prospects, command, commitments, safe):
+        if found := _evolved(plant, allowed, scenarios, command, commitments, safe):
             return _without_offset(
-                plant, prospects, _nearest_safe(plant, allowed, prospects, command, found, safe)
+                plant, scenarios, _nearest_safe(plant, allowed, scenarios, command, found, safe)
             )
     return command
 
 
-def _commitments(plant: Plant, standing: Standing, command: Command, most: int) -> Array:
+def _commitments(plant: Plant, initial: InitialState, command: Command, most: int) -> Array:
     """The rule's own first, then those that differ from it in the fewest generators."""
-    _, highest, may_stop = (table[0] for table in generator_range(plant, standing))
-    may_start = (highest > 0) & (standing.was_on | ~standing.held)[0]
+    _, highest, may_stop = (table[0] for table in generator_range(plant, initial))
+    may_start = (highest > 0) & (initial.was_on | ~initial.held)[0]
     own = command.commitment[0]
     free = np.flatnonzero(np.where(own > 0, may_stop, may_start))
     changes = (changed for count in range(len(free) + 1) for changed in combinations(free, count))
@@ -52,14 +52,19 @@ def _commitments(plant: Plant, standing: Standing, command: Command, most: int) 
 
 
 def _evolved(
-    plant: Plant, standing: Standing, prospects: Prospects, command: Command, commitments: Array, safe: float
+    plant: Plant,
+    initial: InitialState,
+    scenarios: StepScenarios,
+    command: Command,
+    commitments: Array,
+    safe: float,
 ) -> Command | None:
     """Tables are commitments by members by units. The same draws each time make a fallback repeatable."""
     random = np.random.default_rng(0)
     on = physics.switched_on(plant, commitments)[:, None]
     ceiling = plant.p_max.copy()
     # A cap above all that is forecast would not be put to the test.
-    ceiling[plant.columns.renewables] = prospects.available[0].max(axis=0)
+    ceiling[plant.columns.renewables] = scenarios.available[0].max(axis=0)
     ceiling[plant.columns.flexible_loads] = 0.0
     least, most = on * plant.p_min, on * ceiling
     members = least + (most - least) * random.random((len(on), POPULATION, len(ceiling)))
@@ -67,7 +72,7 @@ def _evolved(
 
     def dangers_of(setpoints: Array) -> Array:
         rows = setpoints.reshape(-1, len(ceiling)), np.repeat(commitments, POPULATION, axis=0)
-        return _dangers(plant, standing, prospects, command, *rows).reshape(-1, POPULATION)
+        return _dangers(plant, initial, scenarios, command, *rows).reshape(-1, POPULATION)
 
     dangers = dangers_of(members)
     for generation in range(1, GENERATIONS):
@@ -92,39 +97,44 @@ def _evolved(
 
 
 def _nearest_safe(
-    plant: Plant, standing: Standing, prospects: Prospects, command: Command, found: Command, safe: float
+    plant: Plant,
+    initial: InitialState,
+    scenarios: StepScenarios,
+    command: Command,
+    found: Command,
+    safe: float,
 ) -> Command:
     """On the line from the rule's setpoints to those found, for the rule wastes little."""
     begin = _within_limits(plant, found._replace(setpoint=command.setpoint)).setpoint
     line = found.setpoint + np.linspace(1.0, 0.0, POPULATION)[:, None] * (begin - found.setpoint)
     dangers = _dangers(
-        plant, standing, prospects, command, line, np.repeat(found.commitment, len(line), axis=0)
+        plant, initial, scenarios, command, line, np.repeat(found.commitment, len(line), axis=0)
     )
     return found._replace(setpoint=line[(dangers <= safe).argmax()][None])
 
 
 def _dangers(
     plant: Plant,
-    standing: Standing,
-    prospects: Prospects,
+    initial: InitialState,
+    scenarios: StepScenarios,
     command: Command,
     setpoint: Array,
     commitment: Array,
 ) -> Array:
     cases = np.zeros(len(setpoint), dtype=np.intp)
     trials = Command(setpoint, commitment, command.shed[cases])
-    return danger(plant, standing.take(cases), prospects.take(cases), trials)
+    return limit_violation(plant, initial.take(cases), scenarios.take(cases), trials)
 
 
-def _without_offset(plant: Plant, prospects: Prospects, command: Command) -> Command:
+def _without_offset(plant: Plant, scenarios: StepScenarios, command: Command) -> Command:
     """The same powers, from setpoints that leave no standing frequency offset."""
-    each = command.take(np.zeros(prospects.probability.shape[1], dtype=np.intp))
-    load = np.maximum(prospects.load[0] - each.shed, 0.0)
+    each = command.take(np.zeros(scenarios.probability.shape[1], dtype=np.intp))
+    load = np.maximum(scenarios.load[0] - each.shed, 0.0)
     power = physics.unit_power(
-        plant, each.setpoint, each.commitment, prospects.available[0], load, np.zeros_like(each.commitment)
+        plant, each.setpoint, each.commitment, scenarios.available[0], load, np.zeros_like(each.commitment)
     )
     setpoint, governed = command.setpoint.copy(), plant.columns.storages.stop
-    setpoint[:, :governed] = prospects.probability @ power[:, :governed]
+    setpoint[:, :governed] = scenarios.probability @ power[:, :governed]
     return _within_limits(plant, command._replace(setpoint=setpoint))
 
 

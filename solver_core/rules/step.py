@@ -10,7 +10,7 @@ from solver_core.site.plant import Plant
 from solver_core.site.reserve import reserve_lacking
 
 
-class Standing(NamedTuple):
+class InitialState(NamedTuple):
     """The state before the step."""
 
     energy: Array
@@ -21,27 +21,27 @@ class Standing(NamedTuple):
     """Each generator's; NaN if unknown."""
 
     @classmethod
-    def of(cls, plant: Plant) -> "Standing":
+    def of(cls, plant: Plant) -> "InitialState":
         tables = plant.initial_energy, plant.was_on, plant.held_steps > 0, plant.initial_power
         return cls(*(table[None] for table in tables))  # type: ignore[arg-type]
 
-    def released(self) -> "Standing":
+    def released(self) -> "InitialState":
         """As if no minimum time held any generator."""
         return self._replace(held=np.zeros_like(self.held))
 
-    def take(self, cases: Indices) -> "Standing":
-        return Standing._make(table[cases] for table in self)
+    def take(self, cases: Indices) -> "InitialState":
+        return InitialState._make(table[cases] for table in self)
 
 
-class Prospects(NamedTuple):
+class StepScenarios(NamedTuple):
     """What the step may bring: cases by outcomes, and then by units."""
 
     probability: Array
     available: Array
     load: Array
 
-    def take(self, cases: Indices) -> "Prospects":
-        return Prospects._make(table[cases] for table in self)
+    def take(self, cases: Indices) -> "StepScenarios":
+        return StepScenarios._make(table[cases] for table in self)
 
 
 class Command(NamedTuple):
@@ -53,39 +53,37 @@ class Command(NamedTuple):
         return Command._make(table[cases] for table in self)
 
 
-def generator_range(plant: Plant, standing: Standing) -> tuple[Array, Array, Mask]:
+def generator_range(plant: Plant, initial: InitialState) -> tuple[Array, Array, Mask]:
     """Each generator's least and most power if it is on, and whether it is free to be off."""
     generators = plant.columns.generators
     limits = [physics.ramp_limits(generator, plant.hours) for generator in plant.site.generators]
     ramp, jump = np.array(limits).reshape(-1, 2).T
     # An outage or a derating beats ramps and minimum times.
     p_max = plant.p_max[generators]
-    power = np.minimum(standing.power, p_max)
+    power = np.minimum(initial.power, p_max)
     least = np.fmax(plant.p_min[generators], power - ramp)
-    most = np.fmin(p_max, np.where(standing.was_on, power + ramp, jump))
-    bound_to_run = plant.must_run | (standing.was_on & standing.held) | (power > jump * (1 + 1e-9))
+    most = np.fmin(p_max, np.where(initial.was_on, power + ramp, jump))
+    bound_to_run = plant.must_run | (initial.was_on & initial.held) | (power > jump * (1 + 1e-9))
     return least, most, ~bound_to_run | (p_max == 0)
 
 
-def governed_range(plant: Plant, standing: Standing, commitment: Array) -> tuple[Array, Array]:
+def governed_range(plant: Plant, initial: InitialState, commitment: Array) -> tuple[Array, Array]:
     """The least and most power of each generator and storage in this step."""
-    least, most, _ = generator_range(plant, standing)
-    stored = physics.storage_power_range(plant, standing.energy, plant.energy_floor, plant.energy_ceiling)
+    least, most, _ = generator_range(plant, initial)
+    stored = physics.storage_power_range(plant, initial.energy, plant.energy_floor, plant.energy_ceiling)
     return np.hstack([least * commitment, stored[0]]), np.hstack([most * commitment, stored[1]])
 
 
-def danger(plant: Plant, standing: Standing, prospects: Prospects, command: Command) -> Array:
+def limit_violation(plant: Plant, initial: InitialState, scenarios: StepScenarios, command: Command) -> Array:
     """For each case, the power by which the command breaks limits in its worst outcome. Zero is safe."""
-    cases, outcomes = prospects.probability.shape
-    setpoint, commitment, shed, energy = (t.repeat(outcomes, axis=0) for t in (*command, standing.energy))
-    available, load = (table.reshape(cases * outcomes, -1) for table in prospects[1:])
+    cases, outcomes = scenarios.probability.shape
+    setpoint, commitment, shed, energy = (t.repeat(outcomes, axis=0) for t in (*command, initial.energy))
+    available, load = (table.reshape(cases * outcomes, -1) for table in scenarios[1:])
     load = np.maximum(load - shed, 0.0)
     power = physics.unit_power(plant, setpoint, commitment, available, load, np.zeros_like(commitment))
     injection = physics.injections(plant, power, load)
 
-    lowest, highest = (
-        t.repeat(outcomes, axis=0) for t in governed_range(plant, standing, command.commitment)
-    )
+    lowest, highest = (t.repeat(outcomes, axis=0) for t in governed_range(plant, initial, command.commitment))
     governed = power[:, : plant.columns.storages.stop]
     excesses = [
         np.maximum(lowest - governed, governed - highest),
@@ -95,6 +93,6 @@ def danger(plant: Plant, standing: Standing, prospects: Prospects, command: Comm
         reserve_lacking(plant, commitment, power, load, energy),
     ]
     by_outcome = np.maximum(np.hstack(excesses), 0.0).sum(axis=1).reshape(cases, outcomes)
-    may_stop = generator_range(plant, standing)[2]
+    may_stop = generator_range(plant, initial)[2]
     stopped_too_soon = (~may_stop & (command.commitment == 0)) @ plant.p_max[plant.columns.generators]
     return by_outcome.max(axis=1) + stopped_too_soon

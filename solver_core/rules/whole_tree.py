@@ -7,8 +7,8 @@ from solver_core.deadline import Deadline
 from solver_core.plan.plan import Plan, plan_giving
 from solver_core.plan.problem import Problem
 from solver_core.rules.load_following import follow_load
-from solver_core.rules.relief import relief
-from solver_core.rules.step import Prospects, Standing
+from solver_core.rules.shedding import shed_and_surplus
+from solver_core.rules.step import InitialState, StepScenarios
 from solver_core.site import physics
 
 
@@ -28,18 +28,20 @@ def plan_by_rule(problem: Problem, deadline: Deadline) -> Plan:
     power, commitment = np.zeros((len(tree), len(plant.dispatched))), np.zeros(was_on.shape)
     shed, surplus = np.zeros_like(problem.load), np.zeros_like(commitment)
 
-    def standing_at(nodes: Indices) -> Standing:
-        return Standing(energy[nodes], was_on[nodes], held[nodes] > 0, generated[nodes])
+    def standing_at(nodes: Indices) -> InitialState:
+        return InitialState(energy[nodes], was_on[nodes], held[nodes] > 0, generated[nodes])
 
     for then, nodes, children in zip(problem.step_plants, tree.stages, tree.stages[1:], strict=False):
         deadline.check()
-        command = follow_load(then, standing_at(nodes), prospects_of(problem, nodes))
+        command = follow_load(then, standing_at(nodes), scenarios_of(problem, nodes))
         commitment[nodes] = command.commitment
 
         parents = tree.parent[children]
         on, setpoint = commitment[parents], command.setpoint[np.searchsorted(nodes, parents)]
         available, load = problem.available[children], problem.load[children]
-        shed[children], surplus[children] = relief(then, standing_at(parents), setpoint, on, available, load)
+        shed[children], surplus[children] = shed_and_surplus(
+            then, standing_at(parents), setpoint, on, available, load
+        )
         power[children] = physics.unit_power(
             then, setpoint, on, available, load - shed[children], surplus[children]
         )
@@ -50,11 +52,11 @@ def plan_by_rule(problem: Problem, deadline: Deadline) -> Plan:
     return plan_giving(problem, power, commitment, shed, surplus)
 
 
-def prospects_of(problem: Problem, nodes: Indices) -> Prospects:
+def scenarios_of(problem: Problem, nodes: Indices) -> StepScenarios:
     """The nodes' children. Smaller families repeat their first child, with no probability."""
     families = [problem.tree.children[node] for node in nodes]
     widest = max(map(len, families))
     children = np.array([family + family[:1] * (widest - len(family)) for family in families])
     is_real = np.arange(widest) < np.array([len(family) for family in families])[:, None]
     probability = problem.tree.conditional_probability[children] * is_real
-    return Prospects(probability, problem.available[children], problem.load[children])
+    return StepScenarios(probability, problem.available[children], problem.load[children])

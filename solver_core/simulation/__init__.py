@@ -1,1 +1,8 @@
-"""Back-testing: a simulated plant under the controller, the rules in use today, and hindsight."""
+"""Back-testing: a simulated plant under the controller, the rules in use today, and hindsight.
+
+`__init__.pyi` names what it offers. Each name is loaded on first use.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

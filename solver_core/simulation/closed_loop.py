@@ -5,23 +5,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from solver_core.simulation.baselines import RuleController
 from solver_core.simulation.controller import answer_poll
 from solver_core.simulation.documents import Step
 from solver_core.simulation.faults import Faults
 from solver_core.simulation.hindsight import plan_with_hindsight
 from solver_core.simulation.orders import known_at
-from solver_core.simulation.plant import SimulatedPlant, command_of
-from solver_core.simulation.rules import RuleController
-from solver_core.simulation.runs import Checkpoint, Hindsight, Job, Leg, Run
+from solver_core.simulation.runs import Checkpoint, Hindsight, Job, Run, Segment
+from solver_core.simulation.simulated_plant import SimulatedPlant, command_of
 
 
 def do_job(job: str) -> str:
-    """A `Job` as JSON in, its `Leg` as JSON out. This is all that a study's worker runs."""
+    """A `Job` as JSON in, its `Segment` as JSON out. This is all that a study's worker runs."""
     request = Job.model_validate_json(job)
     return simulate(request.run, request.checkpoint, request.seconds).model_dump_json()
 
 
-def simulate(run: Run, checkpoint: Checkpoint | None = None, seconds: float | None = None) -> Leg:
+def simulate(run: Run, checkpoint: Checkpoint | None = None, seconds: float | None = None) -> Segment:
     """The run from its checkpoint or its start, to its end or until `seconds` have passed."""
     if isinstance(run.controller, Hindsight):
         return plan_with_hindsight(run, run.controller)
@@ -30,8 +30,8 @@ def simulate(run: Run, checkpoint: Checkpoint | None = None, seconds: float | No
     for step, reached in steps_of(run, checkpoint):
         steps.append(step)
         if reached.step < run.record.steps and time.monotonic() >= stop_at:
-            return Leg(steps=steps, checkpoint=reached)
-    return Leg(steps=steps, checkpoint=None)
+            return Segment(steps=steps, checkpoint=reached)
+    return Segment(steps=steps, checkpoint=None)
 
 
 def steps_of(run: Run, checkpoint: Checkpoint | None = None) -> Iterator[tuple[Step, Checkpoint]]:

@@ -5,17 +5,17 @@ from datetime import datetime
 
 import numpy as np
 
-from solver_core.decision.decide import decide
 from solver_core.decision.fallback import PLAN_STAYS_RECENT, PastPlan, fall_back
-from solver_core.decision.memory import Previous
 from solver_core.decision.outcome import Outcome, PlanNode, Schedule
+from solver_core.decision.planning import decide
 from solver_core.decision.poll import Poll
+from solver_core.decision.previous import Previous
 from solver_core.decision.situation import Situation, situate
 from solver_core.forecasting.arima import fit_arima
 from solver_core.forecasting.fits import ArimaFit, fits_due
 from solver_core.history.documents import Samples
 from solver_core.history.needs import history_steps
-from solver_core.optimisation.solve import NoPlanError
+from solver_core.optimisation.solver import NoPlanError
 from solver_core.schema import Schema
 from solver_core.site.clock import step_length
 from solver_core.site.orders import Order
@@ -24,7 +24,7 @@ from solver_core.site.state import PlantState
 from solver_core.weather.documents import Feed
 
 
-class Memory(Schema):
+class ControllerMemory(Schema):
     previous: Previous | None = None
     caps: list[list[float]] = []
     """The last steps by renewables."""
@@ -40,11 +40,11 @@ def answer_poll(
     time: datetime,
     state: PlantState,
     samples: Mapping[str, Samples],
-    memory: Memory,
+    memory: ControllerMemory,
     seed: int,
     orders: Sequence[Order] = (),
     weather: Feed | None = None,
-) -> tuple[Outcome, Memory]:
+) -> tuple[Outcome, ControllerMemory]:
     """The decision for one step, from what has been measured before it."""
     caps = np.reshape(memory.caps, (len(memory.caps), len(site.renewables)))
     padded = np.vstack([np.full((history_steps(site) - len(caps), caps.shape[1]), np.nan), caps])
@@ -69,7 +69,7 @@ def answer_poll(
     return outcome, _remembering(memory, situation, outcome).model_copy(update={"fits": fits})
 
 
-def _remembering(memory: Memory, situation: Situation, outcome: Outcome) -> Memory:
+def _remembering(memory: ControllerMemory, situation: Situation, outcome: Outcome) -> ControllerMemory:
     site, start, measured = situation.site, situation.start, situation.measured or situation.state
     caps = [outcome.setpoints[unit.id].power for unit in site.renewables]
     news: dict[str, object] = {

@@ -23,7 +23,7 @@ STEPS_AT_ONCE = 48
 KEPT_BLOCKS = 30
 
 
-def suits(site: Site, orders: Sequence[Order]) -> bool:
+def suits_quick_hindsight(site: Site, orders: Sequence[Order]) -> bool:
     """Whether the look-ahead's model of the plant is the plant itself, minimum times aside."""
     return (
         len(site.storages) == 1

@@ -14,7 +14,8 @@ from solver_core.history.needs import FEWEST_STEPS, history_steps, require_histo
 from solver_core.history.ranges import to_power
 from solver_core.schema import Schema, Table
 from solver_core.site.clock import local_label, step_holding, step_length
-from solver_core.site.site import MINUTES_A_DAY, Site
+from solver_core.site.site import Site
+from solver_core.time_units import MINUTES_A_DAY
 
 LONGEST_HOLD = timedelta(hours=2)
 LEAST_KNOWN_SHARE = 0.5

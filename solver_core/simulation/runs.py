@@ -8,13 +8,13 @@ from pydantic import Field
 from solver_core.arrays import Array
 from solver_core.history.extra_load import extra_readings
 from solver_core.schema import Positive, Schema
-from solver_core.simulation.controller import Memory
+from solver_core.simulation.baselines import Rule
+from solver_core.simulation.controller import ControllerMemory
 from solver_core.simulation.documents import Condition, PlantSettings, Step
 from solver_core.simulation.faults import Fault
 from solver_core.simulation.noise import Noise
 from solver_core.simulation.orders import AnnouncedOrder
 from solver_core.simulation.record import Record, in_power
-from solver_core.simulation.rules import Rule
 from solver_core.site.site import Site
 from solver_core.site.timetable import Timetable
 from solver_core.weather.documents import Issue, Quantity
@@ -86,7 +86,7 @@ class Checkpoint(Schema):
     step: int
     """The number of steps done."""
     condition: Condition
-    memory: Memory = Memory()
+    memory: ControllerMemory = ControllerMemory()
     hours_since_full: list[float] = []
     """By storage, as a rule counts them."""
 
@@ -100,7 +100,7 @@ class Job(Schema):
     """Null means to its end."""
 
 
-class Leg(Schema):
+class Segment(Schema):
     """Consecutive steps of a run."""
 
     steps: list[Step]

@@ -11,7 +11,7 @@ from solver_core.simulation.metrics import Trace
 from solver_core.simulation.record import steps_a_day
 
 FEWEST_DAYS = 4
-CONFIDENCE = 0.9
+TUNING_CONFIDENCE = 0.9
 RESAMPLES = 2000
 
 
@@ -43,9 +43,9 @@ class Recommendation:
 
     @property
     def plausible_range(self) -> tuple[float, float]:
-        """The range of `alpha` that holds the choice in `CONFIDENCE` of the resamples."""
+        """The range of `alpha` that holds the choice in `TUNING_CONFIDENCE` of the resamples."""
         reached = np.cumsum([candidate.chosen_share for candidate in self.candidates])
-        ends = np.searchsorted(reached, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
+        ends = np.searchsorted(reached, [(1 - TUNING_CONFIDENCE) / 2, (1 + TUNING_CONFIDENCE) / 2])
         low, high = (self.candidates[end].alpha for end in ends)
         return min(low, self.alpha), max(high, self.alpha)
 
@@ -79,7 +79,9 @@ def recommend(daily_scores: Mapping[float, Array], seed: int = 0) -> Recommendat
     shares = (
         np.bincount([_choice(choosing[:, drawn]) for drawn in resamples], minlength=len(alphas)) / RESAMPLES
     )
-    extra, _, margins = np.transpose([paired_difference(row, judging[choice], CONFIDENCE) for row in judging])
+    extra, _, margins = np.transpose(
+        [paired_difference(row, judging[choice], TUNING_CONFIDENCE) for row in judging]
+    )
     columns = np.array([alphas, choosing.mean(1), shares, judging.mean(1), extra, margins])
     candidates = [Candidate(*row) for row in columns.T.tolist()]
     return Recommendation(alphas[choice], candidates, days, judging.shape[1])

@@ -8,8 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from solver_core.arrays import Mask
 from solver_core.limits import MAX_DAILY_WINDOWS
 from solver_core.schema import Schema
-
-MINUTES_A_DAY = 24 * 60
+from solver_core.time_units import MINUTES_A_DAY
 
 
 def _minutes(text: str) -> int:

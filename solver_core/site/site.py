@@ -1,6 +1,6 @@
 """A microgrid as its owner describes it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cache
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
@@ -13,11 +13,11 @@ from solver_core.limits import MAX_LINES, MAX_PATH_VALUES, MAX_PLAN_VALUES, MAX_
 from solver_core.limits import MAX_UNITS_OF_A_KIND as MAX_UNITS
 from solver_core.schema import Flag, Identifier, Schema, Share, Title, Whole
 from solver_core.site.control import Control
-from solver_core.site.daily_hours import MINUTES_A_DAY as MINUTES_A_DAY
 from solver_core.site.defaults import with_defaults
 from solver_core.site.fuel import Fuel
 from solver_core.site.network import island_of_each_bus
 from solver_core.site.units import DumpLoad, FlexibleLoad, Generator, Line, Load, Renewable, Storage, Unit
+from solver_core.time_units import MINUTES_A_DAY
 
 UNIT_LISTS = ("generators", "storages", "renewables", "dump_loads", "flexible_loads", "loads")
 WIDEST_SUSCEPTANCE_RATIO = 1e9
@@ -169,6 +169,12 @@ class Site(Schema):
             control = control.overridden_by(Control(lookahead_hours=0.0))
         site = self.model_copy(update={"control": control})
         return site.model_copy(update=with_defaults(site))
+
+    def with_control(self, changes: Mapping[str, object]) -> Self:
+        """As `under`, for settings that a user typed: the site is checked as a whole with them."""
+        document = self.model_dump()
+        Site.model_validate(document | {"control": document["control"] | dict(changes)})
+        return self.under(Control.model_validate(changes))
 
     def with_lookahead(self, hours: float) -> Self:
         """The site with its units' costs as they are under this look-ahead. Other settings stay."""

@@ -1,1 +1,8 @@
-"""Weather forecasts as they were issued, and what was known of them at a step."""
+"""Weather forecasts as they were issued, and what was known of them at a step.
+
+`__init__.pyi` names what it offers. Each name is loaded on first use.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

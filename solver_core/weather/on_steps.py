@@ -9,10 +9,10 @@ import numpy as np
 
 from solver_core.arrays import Array, Indices
 from solver_core.site.site import Site
+from solver_core.time_units import HOUR_S
 from solver_core.weather.documents import NOTICE_HOURS, Feed, Issue, Quantity, StepWeather
 from solver_core.weather.ranges import without_error_codes
 
-HOUR_S = 3600.0
 LEARNT_SPAN = timedelta(days=30)
 LONGEST_REACH_S = 10 * 24 * HOUR_S
 # Of older issues, one in this long is read, so that a feed's rate does not slow a poll.

@@ -64,8 +64,8 @@ def _forms(openapi, schema):
 def program_surface():
     import solver_core
     from app.cli import cli
-    from app.metrics import Metrics
-    from app.settings import Settings
+    from app.service.metrics import Metrics
+    from app.service.settings import Settings
 
     imports = [*(f"solver_core.{name}" for name in solver_core.__all__), *DOCUMENTED_IMPORTS]
     return {

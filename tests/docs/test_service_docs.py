@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from app.metrics import Metrics
-from app.settings import Settings
+from app.service.metrics import Metrics
+from app.service.settings import Settings
 from benchmarks.live_server import CHECKOUT
 from solver_core import limits
 from tests.servers import LiveServer

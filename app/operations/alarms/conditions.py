@@ -3,12 +3,11 @@
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 
-from app.documents import Decision
-from solver_core.decision.alerts import NOTEWORTHY_CHANCE, in_words
-from solver_core.explanation.wording import figure, percent
+from app.service.documents.decisions import Decision
+from solver_core.decision import NOTEWORTHY_CHANCE, in_words
+from solver_core.explanation import figure, percent
 from solver_core.schema import Notice
-from solver_core.site.clock import local_label, step_length
-from solver_core.site.site import Site
+from solver_core.site import Site, local_label, step_length
 
 # A gateway may poll this share of a step late without being missed.
 LATENESS = 0.2

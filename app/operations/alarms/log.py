@@ -4,16 +4,16 @@ import uuid
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 
-from app.documents import Decision
-from app.errors import NotFoundError
 from app.operations.alarms.conditions import TITLES
 from app.operations.summaries import of_one_site
-from app.shift_documents import Alarm, AlarmEvent
+from app.service.documents.alarms import Alarm, AlarmEvent
+from app.service.documents.decisions import Decision
+from app.service.errors import NotFoundError
 from app.storage import alarms, notifications, orders, sites
 from app.storage.database import Connection
 from app.storage.notifications import Message
 from solver_core.schema import Notice
-from solver_core.site.clock import local_label
+from solver_core.site import local_label
 
 # An alarm that rises again within this long of clearing is flapping.
 CALM = timedelta(hours=2)

@@ -5,13 +5,13 @@ from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 from functools import partial
 
-from app.documents import Decision
-from app.errors import DatabaseDownError
 from app.operations.alarms.conditions import alarms as alarms_of
 from app.operations.alarms.log import update_log
+from app.service.documents.decisions import Decision
+from app.service.errors import DatabaseDownError
 from app.storage import alarms, run_queries, sites
 from app.storage.database import Connection, Database
-from solver_core.site.site import Site
+from solver_core.site import Site
 
 WATCH_EVERY_S = 2.0
 # Other servers need this long to store the runs that they made in an outage. Till then their sites seem

@@ -5,14 +5,13 @@ from datetime import UTC, date, datetime, time, timedelta
 from typing import NamedTuple
 
 from app.operations.reports.ledger import intervals, summed, totals_of
-from app.shift_documents import Totals
+from app.service.documents.reports import Totals
 from app.storage import history_changes, report_days
 from app.storage.database import Connection
 from app.storage.report_days import DayKind
 from app.storage.run_queries import Selection
 from app.storage.sites import StoredSite
-from solver_core.site.clock import step_length
-from solver_core.site.site import Site
+from solver_core.site import Site, step_length
 
 DAY = timedelta(days=1)
 # Raise it when the totals are worked out differently, so that the kept ones are made anew.

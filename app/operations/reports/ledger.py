@@ -8,20 +8,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.documents import Decision
 from app.operations.history import on_steps
-from app.shift_documents import GeneratorTotals, Totals
+from app.service.documents.decisions import Decision
+from app.service.documents.reports import GeneratorTotals, Totals
 from app.storage import sites
+from app.storage.chart_queries import FirstStep, in_order
 from app.storage.database import Connection
 from app.storage.run_queries import Selection
-from app.storage.timeline import FirstStep, in_order
-from solver_core.history.cleaning import is_at_cap, screen
-from solver_core.history.ranges import to_power
-from solver_core.site.clock import step_length
-from solver_core.site.fuel import fuel_per_hour, running_cost, with_fuel_priced
-from solver_core.site.site import Site
-from solver_core.site.state import PlantState
-from solver_core.site.units import Generator, Renewable
+from solver_core.history import is_at_cap, screen, to_power
+from solver_core.site import (
+    Generator,
+    PlantState,
+    Renewable,
+    Site,
+    fuel_per_hour,
+    running_cost,
+    step_length,
+    with_fuel_priced,
+)
 
 HOUR = timedelta(hours=1)
 PERCENTILES = ("p05", "p25", "p50", "p75", "p95")

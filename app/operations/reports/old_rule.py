@@ -7,16 +7,14 @@ import numpy as np
 
 from app.operations.reports.days import DAY, Day
 from app.operations.reports.ledger import Interval, intervals, sum_of
-from app.shift_documents import RuleEstimate, Totals
+from app.service.documents.reports import RuleEstimate, Totals
 from app.storage import orders, report_days, samples, sites
 from app.storage.database import Connection
 from app.worker.jobs import RuleDay, RuleDayJob
 from solver_core.errors import InputError
-from solver_core.history.needs import WANTED_DAYS
-from solver_core.simulation.record import Record
-from solver_core.site.clock import step_length
-from solver_core.site.costs import stored_energy_worth
-from solver_core.site.site import Site
+from solver_core.history import WANTED_DAYS
+from solver_core.simulation import Record
+from solver_core.site import Site, step_length, stored_energy_worth
 
 # With fewer polls than this share of a day's steps, the plant's own figures are too incomplete to compare.
 LEAST_POLLED_SHARE = 0.95

@@ -9,20 +9,20 @@ from typing import Literal, NamedTuple
 
 import structlog
 
-from app.errors import DatabaseDownError, NotFoundError
 from app.operations.reports import old_rule
 from app.operations.reports.days import DAY, Day, decided_days, midnight, still_right, work_out
 from app.operations.reports.ledger import summed
-from app.shift_documents import Period, SiteReport, Totals
+from app.operations.time_range import range_in_utc
+from app.service.documents.reports import Period, SiteReport, Totals
+from app.service.errors import DatabaseDownError, NotFoundError
 from app.storage import report_days, sites
+from app.storage.chart_queries import last_step
 from app.storage.database import Connection, Database
 from app.storage.sites import StoredSite
-from app.storage.timeline import last_step
-from app.time_range import range_in_utc
-from app.worker.jobs import Lane, RuleDay, TimeLimit
-from app.worker.turns import SharedWorkers
+from app.worker.jobs import JobQueue, RuleDay, TimeLimit
+from app.worker.scheduling import SharedWorkers
 from solver_core.errors import InputError
-from solver_core.site.fuel import fuel_basis
+from solver_core.site import fuel_basis
 
 Grouping = Literal["day", "month", "year"]
 FIRST_DAY: dict[Grouping, Callable[[date], date]] = {
@@ -89,7 +89,7 @@ class Reporter:
         document = RuleDay().model_dump_json()
         if job is not None:
             limit = TimeLimit.after(LONGEST_RULE_DAY_S)
-            result = await self._workers.run(site_id, job.model_dump_json(), Lane.FITS, limit)
+            result = await self._workers.run(site_id, job.model_dump_json(), JobQueue.FITS, limit)
             if result.failure and not result.trace:
                 return
             if result.answer is None:

@@ -8,13 +8,12 @@ from functools import partial
 
 import structlog
 
-from app.errors import NotFoundError
 from app.operations.weather import open_meteo
+from app.service.errors import NotFoundError
 from app.storage import sites, weather
 from app.storage.database import Connection, Database
-from solver_core.site.site import Location
-from solver_core.weather.documents import UNITS, WeatherForecast
-from solver_core.weather.issues import feed_of
+from solver_core.site import Location
+from solver_core.weather import UNITS, WeatherForecast, feed_of
 
 # Open-Meteo allows 600 calls a minute, and 5,000 an hour.
 PAUSE_S = 1.0

@@ -3,17 +3,15 @@
 from datetime import UTC, datetime
 from math import isnan
 
-from app.documents import WeatherReport
-from app.json_text import JsonBody
+from app.operations.time_range import range_in_utc
+from app.service.documents.history import WeatherReport
+from app.service.json_bodies import JsonBody
 from app.storage import sites, weather
 from app.storage.database import Connection
-from app.time_range import range_in_utc
 from solver_core.errors import InputError
 from solver_core.schema import Notice
-from solver_core.site.clock import in_utc
-from solver_core.site.site import Site
-from solver_core.weather.documents import Feed, WeatherForecast
-from solver_core.weather.issues import feed_of, feed_warnings
+from solver_core.site import Site, in_utc
+from solver_core.weather import Feed, WeatherForecast, feed_of, feed_warnings
 
 
 def feed_sent(site: Site, body: JsonBody[WeatherForecast]) -> tuple[Feed, list[Notice]]:

@@ -8,17 +8,18 @@ from typing import Literal
 import httpx
 from pydantic import BaseModel, ValidationError
 
-from app.errors import RefusalError
+from app.service.errors import RefusalError
 from solver_core.schema import Number
-from solver_core.site.site import Location
-from solver_core.weather.documents import WeatherForecast
+from solver_core.site import Location
+from solver_core.time_units import HOUR_S
+from solver_core.weather import WeatherForecast
 
 PUBLIC_URL = "https://api.open-meteo.com/v1/forecast"
 CREDIT = "Weather data by Open-Meteo.com, CC BY 4.0"
 # Its models run every 1 to 6 hours. At this rate 1,000 sites stay within the free 10,000 calls a day.
 FETCH_EVERY_S = 3 * 3600.0
 AGAIN_AFTER_FAILURE_S = 900.0
-WAIT_S, MOST_BYTES, HOUR_S = 30.0, 2**20, 3600
+WAIT_S, MOST_BYTES = 30.0, 2**20
 QUERY = {
     "hourly": "wind_speed_100m,shortwave_radiation,temperature_2m",
     "wind_speed_unit": "ms",

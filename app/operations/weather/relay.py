@@ -1,24 +1,22 @@
 """Fetching a site's forecast on another machine, and sending it to the service."""
 
-from contextlib import suppress
 from urllib.parse import quote
 
 import httpx
 from pydantic import ValidationError
 
-from app.documents import SiteVersion, WeatherReport
-from app.errors import RefusalError
 from app.operations.weather import open_meteo
+from app.service.client import key_header, problem_detail
+from app.service.documents.history import WeatherReport
+from app.service.documents.sites import SiteVersion
+from app.service.errors import RefusalError
 from solver_core.errors import InputError
 
 WAIT_S = 30.0
 
 
 def relay(site_id: str, service_url: str, key: str | None, source_url: str) -> WeatherReport:
-    key = (key or "").strip()
-    if not (key.isascii() and key.isprintable()):
-        raise InputError("key", "The API key holds characters that no key has. Copy it again.")
-    headers, path = {"Authorization": f"Bearer {key}"} if key else {}, f"/v1/sites/{quote(site_id, safe='')}"
+    headers, path = key_header(key), f"/v1/sites/{quote(site_id, safe='')}"
     try:
         with httpx.Client(base_url=service_url, headers=headers, timeout=WAIT_S, trust_env=False) as service:
             site = SiteVersion.model_validate_json(_content(service.get(path)), extra="ignore")
@@ -36,7 +34,4 @@ def relay(site_id: str, service_url: str, key: str | None, source_url: str) -> W
 def _content(answer: httpx.Response) -> bytes:
     if answer.is_success:
         return answer.content
-    detail = "Check --url."
-    with suppress(ValueError, KeyError, TypeError):
-        detail = answer.json()["detail"]
-    raise RefusalError(f"The service answered {answer.status_code}. {detail}")
+    raise RefusalError(f"The service answered {answer.status_code}. {problem_detail(answer, 'Check --url.')}")

@@ -8,7 +8,7 @@ from solver_core.arrays import Array
 from solver_core.errors import InputError
 from solver_core.history.averaging import LATENESS, durations
 from solver_core.history.csv_import.documents import CsvOptions
-from solver_core.history.csv_import.findings import Findings, quoted
+from solver_core.history.csv_import.read_log import ReadLog, quoted
 from solver_core.history.csv_import.units import MEASURES, kept_unit, unit_named
 from solver_core.history.documents import Samples
 from solver_core.limits import MAX_MAGNITUDE
@@ -114,7 +114,7 @@ def power_from_intervals(series: str, samples: Samples, step_s: float) -> Sample
 
 
 def power_from_counter(
-    series: str, samples: Samples, step_s: float, holds: bool, findings: Findings
+    series: str, samples: Samples, step_s: float, holds: bool, read_log: ReadLog
 ) -> Samples:
     """The rise from each reading to the next. It is unknown across a reset and, unless it `holds`, a gap."""
     readings = np.where(np.isin(samples.values, SENTINELS), np.nan, samples.values)
@@ -123,7 +123,7 @@ def power_from_counter(
     if len(readings) < 2 or len(falls) > max(1, len(rises) / 10):
         raise InputError("energy", f"{series} does not count upwards like a meter. Set energy to interval.")
     if len(falls):
-        findings.warn(
+        read_log.warn(
             "counter_reset", f"{series}: the counter falls {len(falls):,} times. Those intervals are missing."
         )
     # A counter that drops out and comes back would otherwise give one enormous power.

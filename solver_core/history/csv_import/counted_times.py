@@ -7,8 +7,8 @@ import numpy as np
 from solver_core.arrays import Array
 from solver_core.history.csv_import.numbers import read_numbers
 from solver_core.history.csv_import.spellings import read_clock, read_dates, split_stamp
+from solver_core.time_units import DAY_S
 
-DAY_S = 86_400
 SPREADSHEET_1970 = 25_569
 EARLIEST_S, LATEST_S = 315_532_800, 4_102_444_800  # 1980 and 2100
 

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 from solver_core.errors import InputError
 from solver_core.history.csv_import.documents import CsvOptions
-from solver_core.history.csv_import.findings import Findings, listed, quoted
+from solver_core.history.csv_import.read_log import ReadLog, listed, quoted
 from solver_core.history.csv_import.rows import Row, rows_of
 from solver_core.history.csv_import.spellings import read_clock, tidied
 from solver_core.history.csv_import.units import MEASURES, unit_named
-from solver_core.site.site import MINUTES_A_DAY, Site
+from solver_core.site.site import Site
+from solver_core.time_units import DAY_S, MINUTES_A_DAY
 
 INTERVALS_A_DAY = (24, 48, 96, 144, 288)
 TRIAL_ROWS = 30
@@ -29,7 +30,7 @@ class Rewritten(NamedTuple):
 
 
 def with_a_row_an_interval(
-    lines: list[str], delimiter: str, site: Site, options: CsvOptions, findings: Findings
+    lines: list[str], delimiter: str, site: Site, options: CsvOptions, read_log: ReadLog
 ) -> Rewritten:
     """Any other file comes back as it is."""
     head = [Row(line, cells) for line, cells in islice(rows_of(lines, delimiter), TRIAL_ROWS) if cells]
@@ -40,7 +41,7 @@ def with_a_row_an_interval(
         options = _with_series(options, site, ["value"])
     else:
         return Rewritten(lines, options)
-    findings.warn("row_a_day", "The file has a row a day. Line numbers in this report count its intervals.")
+    read_log.warn("row_a_day", "The file has a row a day. Line numbers in this report count its intervals.")
     text = io.StringIO()
     csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(rows)
     return Rewritten(text.getvalue().split("\n"), options)
@@ -67,8 +68,8 @@ def _intervals(header: Row) -> tuple[Row, list[int]] | None:
     }
     numbers = {at: int(match[1]) for at, text in enumerate(starts) if (match := _NUMBERED.fullmatch(text))}
     if len(clocks) in INTERVALS_A_DAY:
-        length = 86_400 / len(clocks)
-        if all((later - earlier) % 86_400 == length for earlier, later in pairwise(clocks.values())):
+        length = DAY_S / len(clocks)
+        if all((later - earlier) % DAY_S == length for earlier, later in pairwise(clocks.values())):
             return (header, list(clocks)) if next(iter(clocks.values())) in (0, length) else None
     counted = list(numbers.values())
     is_counted = len(counted) in INTERVALS_A_DAY and counted == list(

@@ -8,8 +8,8 @@ import numpy as np
 from solver_core.arrays import Array, Indices
 from solver_core.errors import InputError
 from solver_core.history.csv_import.documents import DateOrder
-from solver_core.history.csv_import.findings import Findings, quoted
 from solver_core.history.csv_import.numbers import Cells
+from solver_core.history.csv_import.read_log import ReadLog, quoted
 from solver_core.history.csv_import.spellings import ORDERS, read_dates
 
 ORDER_NAMES = {"dmy": "day-month-year", "mdy": "month-day-year", "ymd": "year-month-day"}
@@ -22,7 +22,7 @@ _PATTERNS: dict[DateOrder, str] = {
 
 
 def midnights(
-    dates: Cells, clock_s: Array, lines: Indices, heading: str, given: DateOrder | None, findings: Findings
+    dates: Cells, clock_s: Array, lines: Indices, heading: str, given: DateOrder | None, read_log: ReadLog
 ) -> tuple[Array, str]:
     """The start of each row's date, in seconds on its own clock, and the name of the order that was used."""
     readings = [read_dates(text) for text in dates.texts]
@@ -38,9 +38,9 @@ def midnights(
         )
     stated = [order for order in possible if re.search(_PATTERNS[order], heading.casefold())]
     if given is None and len(stated) != 1:
-        given = _inferred({order: days[order] for order in possible}, dates, clock_s, lines, findings)
+        given = _inferred({order: days[order] for order in possible}, dates, clock_s, lines, read_log)
     order = given or stated[0]
-    if order not in possible and not findings.skip_unreadable:
+    if order not in possible and not read_log.skip_unreadable:
         row = (np.isnan(days[order]) & is_date).argmax()
         raise InputError(
             "date_order",
@@ -51,7 +51,7 @@ def midnights(
 
 
 def _inferred(
-    days: dict[DateOrder, Array], dates: Cells, clock_s: Array, lines: Indices, findings: Findings
+    days: dict[DateOrder, Array], dates: Cells, clock_s: Array, lines: Indices, read_log: ReadLog
 ) -> DateOrder:
     first, *others = days
     differs = np.any([np.abs(days[order] - days[first]) > 0 for order in days], axis=0)
@@ -71,7 +71,7 @@ def _inferred(
             f"The date {quoted(example)} in line {lines[row]} may be {meanings}, and nothing in the file "
             f"settles it. Set date_order to {' or '.join(likely)}.",
         )
-    findings.warn(
+    read_log.warn(
         "date_order_inferred",
         f"{quoted(example)} was read as {_day(days[likely[0]][row])}, since {reason}. "
         "If that is wrong, set date_order.",

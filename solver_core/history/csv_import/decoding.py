@@ -6,7 +6,7 @@ import re
 from charset_normalizer import from_bytes
 
 from solver_core.errors import InputError
-from solver_core.history.csv_import.findings import quoted
+from solver_core.history.csv_import.read_log import quoted
 
 MAX_FILE_LINES = 5_000_000
 MAX_LINE_LENGTH = 100_000

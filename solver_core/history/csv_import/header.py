@@ -8,8 +8,8 @@ from functools import cached_property
 from itertools import takewhile
 
 from solver_core.errors import InputError
-from solver_core.history.csv_import.findings import listed, quoted
 from solver_core.history.csv_import.numbers import is_number
+from solver_core.history.csv_import.read_log import listed, quoted
 from solver_core.history.csv_import.rows import Row
 from solver_core.history.csv_import.spellings import is_stamp
 from solver_core.history.csv_import.units import name_and_unit, unit_named

@@ -7,7 +7,7 @@ import numpy as np
 from solver_core.errors import InputError
 from solver_core.history.averaging import LEAST_KNOWN_SHARE, durations
 from solver_core.history.csv_import.decoding import MAX_FILE_LINES
-from solver_core.history.csv_import.findings import Findings
+from solver_core.history.csv_import.read_log import ReadLog
 from solver_core.history.documents import Samples
 
 GRID_MINUTES = 5
@@ -40,7 +40,7 @@ def held(series: str, samples: Samples, step_minutes: int) -> Samples:
     return Samples(edges[:-1], np.where(opening == closing, values[closing], means))
 
 
-def question_gaps(series: str, samples: Samples, step_s: float, findings: Findings) -> None:
+def question_gaps(series: str, samples: Samples, step_s: float, read_log: ReadLog) -> None:
     """Long gaps between rows that never repeat a value may be times in which nothing changed."""
     times, values = (side[~np.isnan(samples.values)] for side in samples)
     if len(times) < 3 or (np.diff(values) == 0).any():
@@ -54,4 +54,4 @@ def question_gaps(series: str, samples: Samples, step_s: float, findings: Findin
     # A finely resolved reading never repeats either. One that keeps returning to a few values would.
     if len(values) >= FEWEST_TELLING_ROWS and len(np.unique(values)) <= len(values) / 4:
         raise InputError("gaps", f"{cause}. {mend}; if nothing is known in the gaps, gaps=missing.")
-    findings.warn("may_be_on_change", f"{cause}. The gaps count as missing. {mend}.")
+    read_log.warn("may_be_on_change", f"{cause}. The gaps count as missing. {mend}.")

@@ -6,8 +6,8 @@ import numpy as np
 
 from solver_core.arrays import Array, Indices, Mask
 from solver_core.errors import InputError
-from solver_core.history.csv_import.findings import Findings, quoted
 from solver_core.history.csv_import.numbers import distinct
+from solver_core.history.csv_import.read_log import ReadLog, quoted
 from solver_core.history.csv_import.zones import offset_named, zone_named
 from solver_core.history.stamps import from_wall_clock, wall_clock_readings
 
@@ -49,10 +49,10 @@ def _from_local(wall: Array, zone: tzinfo, marks_end: bool) -> Array:
 
 
 def account_for_skipped_hour(
-    wall: Array, skipped: Mask, has_value: Mask, lines: Indices, zone: tzinfo, findings: Findings
+    wall: Array, skipped: Mask, has_value: Mask, lines: Indices, zone: tzinfo, read_log: ReadLog
 ) -> None:
     """A value in an hour that the zone skipped shows that the file keeps another clock."""
-    findings.skip(
+    read_log.skip(
         "skipped_hour", "The clock skipped this time, and the row is empty.", lines[skipped & ~has_value]
     )
     if (rows := skipped & has_value).any():
@@ -60,17 +60,17 @@ def account_for_skipped_hour(
             f"Line {lines[rows][0]} is stamped {_label(wall[rows][0])}, a time that clocks in {zone} "
             "skipped, so the file seems to keep another clock."
         )
-        findings.unreadable(
+        read_log.unreadable(
             "skipped_hour", lines[rows], cause, "Set timezone, such as UTC or UTC+1", "timezone"
         )
 
 
-def warn_of_single_pass(wall: Array, times: Array, zone: tzinfo, findings: Findings) -> None:
+def warn_of_single_pass(wall: Array, times: Array, zone: tzinfo, read_log: ReadLog) -> None:
     """Warn where the rows run through a doubled hour only once."""
     first, second = wall_clock_readings(wall, zone)
     doubled = second > first
     if doubled.any() and not (times == second)[doubled].any() and wall.max() > wall[doubled].max():
-        findings.warn(
+        read_log.warn(
             "doubled_hour_once",
             f"Clocks in {zone} showed {_label(wall[doubled][0])} twice, but the file has it once. "
             "If the file keeps another clock, import it with timezone set.",

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from solver_core.errors import InputError
 from solver_core.history.csv_import.documents import CsvOptions
-from solver_core.history.csv_import.findings import quoted
 from solver_core.history.csv_import.header import Header, bare_key, columns_where, key
 from solver_core.history.csv_import.numbers import is_number
+from solver_core.history.csv_import.read_log import quoted
 from solver_core.history.csv_import.spellings import is_stamp, read_offset
 from solver_core.history.csv_import.time_columns import DATE_PARTS, time_columns
 from solver_core.history.csv_import.units import MEASURES, kept_unit, unit_named

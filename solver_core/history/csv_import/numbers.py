@@ -10,7 +10,7 @@ import pandas as pd
 from solver_core.arrays import Array, Indices, Mask
 from solver_core.errors import InputError
 from solver_core.history.csv_import.documents import DecimalMark
-from solver_core.history.csv_import.findings import Findings, listed, quoted
+from solver_core.history.csv_import.read_log import ReadLog, listed, quoted
 from solver_core.history.csv_import.spellings import tidied
 from solver_core.history.csv_import.units import unit_named
 from solver_core.limits import MAX_MAGNITUDE
@@ -121,13 +121,13 @@ def check_mark(numbers: Numbers, lines: Indices, mark: DecimalMark) -> None:
         )
 
 
-def report_missing(series: str, cells: Cells, values: Array, lines: Indices, findings: Findings) -> Mask:
+def report_missing(series: str, cells: Cells, values: Array, lines: Indices, read_log: ReadLog) -> Mask:
     """Report the cells that gave no value, and return which are empty."""
     is_empty = np.array([not text.strip() for text in cells.texts])[cells.of_row]
     is_word = np.isnan(values) & ~is_empty
     words = listed((cells.texts[index] for index in np.unique(cells.of_row[is_word])), most=5)
-    findings.skip("empty_value", "The cell is empty.", lines[is_empty], series)
-    findings.skip("not_a_number", f"The cell holds no usable number: {words}.", lines[is_word], series)
+    read_log.skip("empty_value", "The cell is empty.", lines[is_empty], series)
+    read_log.skip("not_a_number", f"The cell holds no usable number: {words}.", lines[is_word], series)
     return is_empty
 
 

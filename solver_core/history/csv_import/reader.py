@@ -10,11 +10,11 @@ from solver_core.errors import InputError
 from solver_core.history.csv_import.daily_rows import with_a_row_an_interval
 from solver_core.history.csv_import.decoding import decoded_lines
 from solver_core.history.csv_import.documents import CsvOptions, CsvReading, CsvReport, DecimalMark
-from solver_core.history.csv_import.findings import Findings, quoted
 from solver_core.history.csv_import.header import find_header
 from solver_core.history.csv_import.instants import account_for_skipped_hour, instants, warn_of_single_pass
 from solver_core.history.csv_import.layout import Layout, find_layout, wanted_names
 from solver_core.history.csv_import.numbers import Numbers, is_number, only_mark, read_numbers
+from solver_core.history.csv_import.read_log import ReadLog, quoted
 from solver_core.history.csv_import.rows import find_delimiter, head_rows, unwrapped
 from solver_core.history.csv_import.series import StampedRows
 from solver_core.history.csv_import.table import Table, account_for_unstamped, filtered, read_table
@@ -41,26 +41,26 @@ def read_csv(
     A workbook, a zip or a gzip is read too, if it holds at most `most_bytes` once unpacked.
     """
     advance = progress or (lambda share: None)
-    findings = Findings(options.skip_unreadable)
+    read_log = ReadLog(options.skip_unreadable)
     content, is_sheet = unpacked(content, options.sheet, most_bytes)
     text, encoding = decoded_lines(
         content, "utf-8" if is_sheet else options.encoding, wanted_names(site, options)
     )
     text = unwrapped(text)
     delimiter = find_delimiter(text, options.delimiter)
-    text, options = with_a_row_an_interval(text, delimiter, site, options, findings)
+    text, options = with_a_row_an_interval(text, delimiter, site, options, read_log)
     layout = find_layout(find_header(head_rows(text, delimiter), wanted_names(site, options)), site, options)
-    zone = file_zone(layout, options.timezone, site.zone, findings)
-    table = read_table(text, delimiter, layout, findings, lambda share: advance(ROWS_SHARE * share))
-    table, stamps = _stamped(table, layout, options, findings)
-    table, times = _in_utc(table, stamps, layout, zone, options, findings)
+    zone = file_zone(layout, options.timezone, site.zone, read_log)
+    table = read_table(text, delimiter, layout, read_log, lambda share: advance(ROWS_SHARE * share))
+    table, stamps = _stamped(table, layout, options, read_log)
+    table, times = _in_utc(table, stamps, layout, zone, options, read_log)
     advance(ROWS_SHARE + STAMPS_SHARE)
     numbers = {}
     for position in layout.values:
         numbers[position] = read_numbers(table.columns[position])
         advance(1 - (1 - ROWS_SHARE - STAMPS_SHARE) * (1 - len(numbers) / (len(layout.values) + 1)))
     decimal = options.decimal or _decimal_mark(numbers, layout)
-    rows = StampedRows(site, options, layout, table, times, decimal, findings)
+    rows = StampedRows(site, options, layout, table, times, decimal, read_log)
     read = {series: found for series in layout.series if (found := rows.read_series(series, numbers))}
     _account_for_absent(rows, set(read))
     header, used = layout.header, layout.used
@@ -75,28 +75,28 @@ def read_csv(
         stamps="end" if marks_end(layout, options) else "start",
         rows_read=len(times),
         series={series: summary for series, (_, summary) in read.items()},
-        skipped=findings.skipped,
+        skipped=read_log.skipped,
         ignored_columns=[header.label(at) for at, name in enumerate(header.names) if name and at not in used],
-        warnings=findings.warnings,
+        warnings=read_log.warnings,
     )
     advance(1.0)
     return CsvReading({series: samples for series, (samples, _) in read.items()}, report)
 
 
-def _stamped(table: Table, layout: Layout, options: CsvOptions, findings: Findings) -> tuple[Table, Stamps]:
+def _stamped(table: Table, layout: Layout, options: CsvOptions, read_log: ReadLog) -> tuple[Table, Stamps]:
     """The wanted rows that have a stamp."""
     _check_has_rows(table)
-    stamps = read_stamps(table, layout, options, findings)
+    stamps = read_stamps(table, layout, options, read_log)
     has_stamp = ~np.isnan(stamps.wall)
-    account_for_unstamped(table, has_stamp, layout, findings)
+    account_for_unstamped(table, has_stamp, layout, read_log)
     _check_has_rows(table.only(has_stamp))
-    wanted = filtered(table.only(has_stamp), layout, findings)
+    wanted = filtered(table.only(has_stamp), layout, read_log)
     kept = np.isin(table.lines, wanted.lines)
     return wanted, stamps._replace(wall=stamps.wall[kept], zones=stamps.zones[kept])
 
 
 def _in_utc(
-    table: Table, stamps: Stamps, layout: Layout, zone: tzinfo, options: CsvOptions, findings: Findings
+    table: Table, stamps: Stamps, layout: Layout, zone: tzinfo, options: CsvOptions, read_log: ReadLog
 ) -> tuple[Table, Array]:
     times = instants(stamps.wall, stamps.zones, table.lines, zone, marks_end(layout, options))
     skipped, is_local = np.isnan(times), stamps.zones == ""
@@ -104,8 +104,8 @@ def _in_utc(
     for position in layout.values:
         numbers = read_numbers(table.columns[position][skipped])
         has_value[skipped] |= numbers.is_number[numbers.cells.of_row]
-    account_for_skipped_hour(stamps.wall, skipped, has_value, table.lines, zone, findings)
-    warn_of_single_pass(stamps.wall[is_local], times[is_local], zone, findings)
+    account_for_skipped_hour(stamps.wall, skipped, has_value, table.lines, zone, read_log)
+    warn_of_single_pass(stamps.wall[is_local], times[is_local], zone, read_log)
     _check_has_rows(table.only(~skipped))
     return table.only(~skipped), times[~skipped]
 
@@ -130,7 +130,7 @@ def _account_for_absent(rows: StampedRows, read: set[str]) -> None:
     layout = rows.layout
     for series in rows.site.series:
         if series not in layout.series:
-            rows.findings.warn("series_absent", f"No column is named {series}. If one holds it, set column.")
+            rows.read_log.warn("series_absent", f"No column is named {series}. If one holds it, set column.")
         elif series not in read:
             position = layout.series[series][0]
             cause = (
@@ -139,4 +139,4 @@ def _account_for_absent(rows: StampedRows, read: set[str]) -> None:
             )
             if not read:
                 raise InputError("column", f"{cause} Choose another column for {series} with column.")
-            rows.findings.warn("series_empty", cause)
+            rows.read_log.warn("series_empty", cause)

@@ -4,9 +4,9 @@ import numpy as np
 
 from solver_core.arrays import Array
 from solver_core.errors import InputError
-from solver_core.history.csv_import.findings import Findings, listed, quoted
 from solver_core.history.csv_import.layout import Layout
 from solver_core.history.csv_import.numbers import is_number
+from solver_core.history.csv_import.read_log import ReadLog, listed, quoted
 from solver_core.history.csv_import.rows import Row
 from solver_core.history.csv_import.table import Table
 from solver_core.history.documents import Samples
@@ -14,7 +14,7 @@ from solver_core.history.stamps import ordered_samples
 
 
 def one_value_a_stamp(
-    series: str, rows: Samples, table: Table, layout: Layout, repeats: str | None, findings: Findings
+    series: str, rows: Samples, table: Table, layout: Layout, repeats: str | None, read_log: ReadLog
 ) -> Samples:
     """The later value wins, as a correction. Different values throughout are two things in one column."""
     samples = ordered_samples(*rows)
@@ -37,12 +37,12 @@ def one_value_a_stamp(
         is_register = _telling_column(pair, layout) is not None
         if repeated > stamps / (4 if is_register else 2) and differs.sum() > (0 if is_register else 1):
             raise _refusal(series, pair, table, layout, f"{repeated:,} of its {stamps:,} stamps are repeated")
-        findings.warn(
+        read_log.warn(
             "conflicting_values",
             f"{series}: {conflicts:,} stamps have different values, first in lines {pair[0].line} and "
             f"{pair[1].line}. The later value was kept.",
         )
-    findings.skip(
+    read_log.skip(
         "repeated_stamp", "A later row has the same stamp.", np.sort(lines[:-1][is_replaced]), series
     )
     return samples

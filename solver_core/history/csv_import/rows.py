@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from solver_core.errors import InputError
-from solver_core.history.csv_import.findings import quoted
+from solver_core.history.csv_import.read_log import quoted
 from solver_core.history.csv_import.spellings import is_stamp
 
 # In order of trust: commas and spaces also occur within cells.

@@ -10,7 +10,6 @@ from solver_core.arrays import Array
 from solver_core.errors import InputError
 from solver_core.history.csv_import import conversion
 from solver_core.history.csv_import.documents import CsvOptions, DecimalMark, SeriesReport
-from solver_core.history.csv_import.findings import Findings, listed, quoted
 from solver_core.history.csv_import.holding import held, question_gaps
 from solver_core.history.csv_import.layout import Layout
 from solver_core.history.csv_import.numbers import (
@@ -22,6 +21,7 @@ from solver_core.history.csv_import.numbers import (
     report_missing,
     values_of,
 )
+from solver_core.history.csv_import.read_log import ReadLog, listed, quoted
 from solver_core.history.csv_import.repeats import one_value_a_stamp
 from solver_core.history.csv_import.sources import check_one_source
 from solver_core.history.csv_import.table import Table
@@ -42,7 +42,7 @@ class StampedRows:
     table: Table
     times: Array
     decimal: DecimalMark | None
-    findings: Findings
+    read_log: ReadLog
 
     def read_series(self, series: str, numbers: Mapping[int, Numbers]) -> tuple[Samples, SeriesReport] | None:
         """The sum of its columns, whose `numbers` are by position. None if they hold no number."""
@@ -72,7 +72,7 @@ class StampedRows:
     def _read_column(self, series: str, position: int, numbers: Numbers) -> tuple[Samples, Cells] | None:
         """Its samples, and each row's unit."""
         values = self._values(numbers)
-        is_empty = report_missing(series, numbers.cells, values, self.table.lines, self.findings)
+        is_empty = report_missing(series, numbers.cells, values, self.table.lines, self.read_log)
         if np.isnan(values).all():
             return None
         units = self._units(series, position, numbers)
@@ -84,7 +84,7 @@ class StampedRows:
         except InputError as refusal:
             raise self._with_repeats(refusal, series, Samples(self.times, values)) from None
         rows = Samples(self.times[used], conversion.scaled(values, factors)[used])
-        samples = one_value_a_stamp(series, rows, table, self.layout, repeats, self.findings)
+        samples = one_value_a_stamp(series, rows, table, self.layout, repeats, self.read_log)
         if not repeats:
             check_one_source(series, self.times, ~np.isnan(values), self.table, self.layout)
         return self._as_means(series, samples, is_energy), units
@@ -130,7 +130,7 @@ class StampedRows:
             )
         if kinds == {True} or (factors != 1).any():
             source = listed(units.texts) or "energy"
-            self.findings.warn(
+            self.read_log.warn(
                 "converted", f"{series} was converted from {source} to the unit that the site keeps."
             )
         return factors[units.of_row], kinds.pop()
@@ -138,7 +138,7 @@ class StampedRows:
     def _with_repeats(self, refusal: InputError, series: str, rows: Samples) -> InputError:
         """Meter exports often need both a choice of rows and a conversion; name both at once."""
         try:
-            one_value_a_stamp(series, rows, self.table, self.layout, self.options.repeats, self.findings)
+            one_value_a_stamp(series, rows, self.table, self.layout, self.options.repeats, self.read_log)
         except InputError as other:
             return InputError(other.field, f"{other.message} Also: {refusal.message}")
         return refusal
@@ -156,20 +156,20 @@ class StampedRows:
                 "gaps", f"{series} is the energy of each interval, which cannot be held. Set gaps=missing."
             )
         if is_counter:
-            samples = conversion.power_from_counter(series, samples, step_s, self._holds, self.findings)
+            samples = conversion.power_from_counter(series, samples, step_s, self._holds, self.read_log)
         elif marks_end(self.layout, self.options):
             samples = conversion.stamped_at_start(samples, step_s)
         if is_energy and not is_counter:
             return conversion.power_from_intervals(series, samples, step_s)
         if not is_energy and conversion.is_counting(samples.values):
-            self.findings.warn(
+            self.read_log.warn(
                 "may_be_counter",
                 f"{series} never falls. If it is a meter reading, import it with energy=counter.",
             )
         if self._holds:
             return held(series, samples, self.site.step_minutes)
         if not is_energy and not self.options.gaps:
-            question_gaps(series, samples, step_s, self.findings)
+            question_gaps(series, samples, step_s, self.read_log)
         return samples
 
     def _report(self, series: str, samples: Samples, units: list[str]) -> SeriesReport:

@@ -4,9 +4,9 @@ import numpy as np
 
 from solver_core.arrays import Array, Mask
 from solver_core.errors import InputError
-from solver_core.history.csv_import.findings import listed, quoted
 from solver_core.history.csv_import.layout import NAMES_A_SOURCE, Layout
 from solver_core.history.csv_import.numbers import distinct
+from solver_core.history.csv_import.read_log import listed, quoted
 from solver_core.history.csv_import.table import Table
 
 MOST_LABELS = 1_000

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from solver_core.history.csv_import.documents import DateOrder
 from solver_core.schema import FIRST_YEAR, LAST_YEAR
+from solver_core.time_units import DAY_S
 
 LONGEST_STAMP = 80
 ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
@@ -108,7 +109,7 @@ def read_clock(text: str) -> Clock | None:
     if match[5] and hours <= 12:
         hours = hours % 12 + (12 if match[5] in "Pp" else 0)
     since_midnight = 3600 * hours + 60 * minutes + seconds
-    if minutes > 59 or seconds >= 61 or since_midnight > 86_400:
+    if minutes > 59 or seconds >= 61 or since_midnight > DAY_S:
         return None
     return Clock(since_midnight, match[6] or "")
 

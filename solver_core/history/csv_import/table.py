@@ -10,10 +10,10 @@ import numpy as np
 
 from solver_core.arrays import Indices, Mask
 from solver_core.errors import InputError
-from solver_core.history.csv_import.findings import Findings, listed, quoted
 from solver_core.history.csv_import.header import bare_key, key
 from solver_core.history.csv_import.layout import Layout
 from solver_core.history.csv_import.numbers import distinct, is_number
+from solver_core.history.csv_import.read_log import ReadLog, listed, quoted
 from solver_core.history.csv_import.rows import Row, cells_of, rows_of
 from solver_core.history.csv_import.spellings import LONGEST_STAMP, tidied
 from solver_core.history.csv_import.units import unit_named
@@ -43,7 +43,7 @@ class Table(NamedTuple):
 
 
 def read_table(
-    text: list[str], delimiter: str, layout: Layout, findings: Findings, progress: Callable[[float], None]
+    text: list[str], delimiter: str, layout: Layout, read_log: ReadLog, progress: Callable[[float], None]
 ) -> Table:
     """Every row but the header's, the blank and those whose cells may have slipped."""
     header, positions = layout.header, layout.positions
@@ -65,27 +65,27 @@ def read_table(
             cells += [""] * (positions[-1] + 1 - len(cells))
         lines.append(line)
         picked.append(pick(cells))
-    findings.skip("title", "The line is a title, or a further row of the header.", sorted(titles))
+    read_log.skip("title", "The line is a title, or a further row of the header.", sorted(titles))
     grid = np.array(picked, dtype=object).reshape(len(lines), len(positions))
     table = Table(text, delimiter, np.array(lines, dtype=np.intp), dict(zip(positions, grid.T, strict=True)))
-    _refuse_long_rows(table, too_long, width, findings)
-    return _account_for_short_rows(table, short, findings)
+    _refuse_long_rows(table, too_long, width, read_log)
+    return _account_for_short_rows(table, short, read_log)
 
 
-def _refuse_long_rows(table: Table, lines: list[int], width: int, findings: Findings) -> None:
+def _refuse_long_rows(table: Table, lines: list[int], width: int, read_log: ReadLog) -> None:
     if lines:
         cause = f"Line {lines[0]} has {len(table.whole_row(lines[0]).cells)} cells for {width} headers."
         mend = "Give each column a header, and quote cells that hold the delimiter, such as decimal commas"
-        findings.unreadable("too_many_cells", lines, cause, mend, "file")
+        read_log.unreadable("too_many_cells", lines, cause, mend, "file")
 
 
-def _account_for_short_rows(table: Table, short: list[int], findings: Findings) -> Table:
+def _account_for_short_rows(table: Table, short: list[int], read_log: ReadLog) -> Table:
     # A file copied while it was written may stop within a number.
     if short == [len(table.text)] and len(table.lines) > 1:
-        findings.skip("cut_off", "The file stops in the middle of this row.", short)
+        read_log.skip("cut_off", "The file stops in the middle of this row.", short)
         return table.only(table.lines != short[0])
     if 0 < len(short) < len(table.lines):
-        findings.warn(
+        read_log.warn(
             "short_rows",
             f"Some rows ({len(short):,}) have fewer cells than the header, first line {short[0]}. "
             "Their last cells were taken to be the missing ones.",
@@ -93,7 +93,7 @@ def _account_for_short_rows(table: Table, short: list[int], findings: Findings) 
     return table
 
 
-def filtered(table: Table, layout: Layout, findings: Findings) -> Table:
+def filtered(table: Table, layout: Layout, read_log: ReadLog) -> Table:
     """The rows that the option `where` asks for."""
     wanted = np.ones(len(table.lines), dtype=bool)
     for position, texts in layout.filters.items():
@@ -107,11 +107,11 @@ def filtered(table: Table, layout: Layout, findings: Findings) -> Table:
                 f"where leaves no row. {quoted(layout.header.label(position))} holds "
                 f"{listed(cells.texts, 10)}.",
             )
-    findings.skip("filtered", "The row does not meet the option where.", table.lines[~wanted])
+    read_log.skip("filtered", "The row does not meet the option where.", table.lines[~wanted])
     return table.only(wanted)
 
 
-def account_for_unstamped(table: Table, stamped: Mask, layout: Layout, findings: Findings) -> None:
+def account_for_unstamped(table: Table, stamped: Mask, layout: Layout, read_log: ReadLog) -> None:
     """Skip repeated headers, notes and totals. Refuse a row of values whose stamp is broken."""
     header = layout.header
     known = {tuple(header.names), *(_stripped(row) for row in (*header.above, *header.below))}
@@ -131,13 +131,13 @@ def account_for_unstamped(table: Table, stamped: Mask, layout: Layout, findings:
             broken.append((line, stamp))
         else:
             notes.append(line)
-    findings.skip("repeated_header", "The line repeats the header.", repeated)
-    findings.skip("no_stamp", "The line has no stamp: a note or a total.", notes)
+    read_log.skip("repeated_header", "The line repeats the header.", repeated)
+    read_log.skip("no_stamp", "The line has no stamp: a note or a total.", notes)
     if broken:
         years = f"{FIRST_YEAR} to {LAST_YEAR}"
         cause = f"Line {broken[0][0]} has values, but {quoted(broken[0][1])} is no time in the years {years}."
         mend = "Mend it, name another column in time_column"
-        findings.unreadable("broken_stamp", [line for line, _ in broken], cause, mend, "time_column")
+        read_log.unreadable("broken_stamp", [line for line, _ in broken], cause, mend, "time_column")
 
 
 def _should_have_stamp(row: Row, stamp: str, header_line: int, last_line: int) -> bool:

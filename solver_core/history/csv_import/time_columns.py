@@ -5,8 +5,8 @@ from itertools import takewhile
 
 from solver_core.errors import InputError
 from solver_core.history.csv_import.counted_times import counting_of
-from solver_core.history.csv_import.findings import quoted
 from solver_core.history.csv_import.header import EPOCH, TIME_WORD, Header, columns_where
+from solver_core.history.csv_import.read_log import quoted
 from solver_core.history.csv_import.spellings import is_stamp, read_clock, split_stamp, tidied
 
 DATE_PARTS = ("year|yyyy|yr", "month|mm|mo", "day|dd|dy", "hour|hh|hr", "minute|min|mi", "second|sec|ss")

@@ -11,15 +11,15 @@ from solver_core.errors import InputError
 from solver_core.history.csv_import.counted_times import DIGITS, SPREADSHEET, counted_seconds, counting_of
 from solver_core.history.csv_import.date_order import midnights
 from solver_core.history.csv_import.documents import CsvOptions
-from solver_core.history.csv_import.findings import Findings
 from solver_core.history.csv_import.layout import Layout
 from solver_core.history.csv_import.numbers import Cells, distinct
+from solver_core.history.csv_import.read_log import ReadLog
 from solver_core.history.csv_import.spellings import LONGEST_STAMP, Clock, read_clock, split_stamp, tidied
 from solver_core.history.csv_import.table import Table
 from solver_core.history.csv_import.time_columns import DAY_OF_YEAR, says_end
 from solver_core.history.csv_import.zones import time_heading
+from solver_core.time_units import DAY_S
 
-DAY_S = 86_400
 _RANGE = re.compile(r"(\d\d?):(\d\d)(?::00)?-(\d\d?):(\d\d)(?::00)?")
 
 
@@ -31,7 +31,7 @@ class Stamps(NamedTuple):
     spelling: str
 
 
-def read_stamps(table: Table, layout: Layout, options: CsvOptions, findings: Findings) -> Stamps:
+def read_stamps(table: Table, layout: Layout, options: CsvOptions, read_log: ReadLog) -> Stamps:
     first = table.columns[layout.time[0]]
     counting = counting_of([row.cell(layout.time[0]) for row in layout.header.body])
     if counting and counting != DIGITS and len(layout.time) <= 2:
@@ -45,10 +45,10 @@ def read_stamps(table: Table, layout: Layout, options: CsvOptions, findings: Fin
         dates, clocks = _dates_and_clocks(table, layout, options)
         clock_s, zones = _read_clocks(clocks)
         days, spelling = midnights(
-            dates, clock_s, table.lines, time_heading(layout), options.date_order, findings
+            dates, clock_s, table.lines, time_heading(layout), options.date_order, read_log
         )
         wall = days + clock_s
-        _warn_of_clocks(clocks, clock_s, layout, options, findings)
+        _warn_of_clocks(clocks, clock_s, layout, options, read_log)
     if layout.zone is not None:
         stated = np.array([cell.strip() for cell in table.columns[layout.zone]], dtype=object)
         zones = np.where(zones == "", stated, zones)
@@ -62,14 +62,14 @@ def marks_end(layout: Layout, options: CsvOptions) -> bool:
 
 
 def _warn_of_clocks(
-    clocks: Cells, clock_s: Array, layout: Layout, options: CsvOptions, findings: Findings
+    clocks: Cells, clock_s: Array, layout: Layout, options: CsvOptions, read_log: ReadLog
 ) -> None:
     if not any(clocks.texts):
-        findings.warn("dates_only", "The stamps have no time of day. If a column holds it, set time_column.")
+        read_log.warn("dates_only", "The stamps have no time of day. If a column holds it, set time_column.")
     if options.stamps or marks_end(layout, options):
         return
     if (clock_s == DAY_S).any() or any(row.cell(0) == "TOA5" for row in layout.header.above):
-        findings.warn(
+        read_log.warn(
             "stamps_may_mark_end",
             "Stamps were taken to open their interval. In TOA5 tables, and where days end at 24:00, "
             "they usually close it; if so, import with stamps set to end.",

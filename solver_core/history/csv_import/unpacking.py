@@ -13,7 +13,7 @@ from typing import IO, Any
 from python_calamine import CalamineError, CalamineWorkbook
 
 from solver_core.errors import InputError, TooLargeUnpackedError
-from solver_core.history.csv_import.findings import listed, quoted
+from solver_core.history.csv_import.read_log import listed, quoted
 
 GZIP, ZIP, OLD_WORKBOOK = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}

@@ -9,9 +9,9 @@ from pydantic import TypeAdapter, ValidationError
 from solver_core.arrays import Array, Indices
 from solver_core.errors import InputError
 from solver_core.history.csv_import.decoding import decoded_lines
-from solver_core.history.csv_import.findings import listed, quoted
 from solver_core.history.csv_import.header import key
 from solver_core.history.csv_import.numbers import distinct, only_mark, read_numbers, values_of
+from solver_core.history.csv_import.read_log import listed, quoted
 from solver_core.history.csv_import.reader import MOST_UNPACKED_BYTES
 from solver_core.history.csv_import.rows import Row, find_delimiter, rows_of, unwrapped
 from solver_core.history.csv_import.units import name_and_unit, unit_named

@@ -5,8 +5,8 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
 
 from solver_core.errors import InputError
-from solver_core.history.csv_import.findings import Findings, quoted
 from solver_core.history.csv_import.layout import Layout
+from solver_core.history.csv_import.read_log import ReadLog, quoted
 from solver_core.history.csv_import.spellings import read_offset
 
 # Hours ahead of UTC. Abbreviations with several meanings, such as CST, IST and BST, need the zone.
@@ -39,7 +39,7 @@ def zone_named(name: str) -> tzinfo | None:
     return ZoneInfo(name) if name in available_timezones() else None
 
 
-def file_zone(layout: Layout, option: str | None, site_zone: tzinfo, findings: Findings) -> tzinfo:
+def file_zone(layout: Layout, option: str | None, site_zone: tzinfo, read_log: ReadLog) -> tzinfo:
     """The zone that the caller gives, or the stamps' header or a title states, or else the site's."""
     if option:
         if zone := zone_named(option.strip()):
@@ -59,7 +59,7 @@ def file_zone(layout: Layout, option: str | None, site_zone: tzinfo, findings: F
         if stated:
             return _stated_offset(stated)
     abbreviations = [word for text in texts for word in re.findall(r"(?<![A-Z])[A-Z]{3,4}(?![A-Za-z])", text)]
-    return _abbreviated(abbreviations, site_zone, findings)
+    return _abbreviated(abbreviations, site_zone, read_log)
 
 
 def _stated_offset(stated: re.Match[str]) -> tzinfo:
@@ -76,7 +76,7 @@ def _stated_offset(stated: re.Match[str]) -> tzinfo:
     return timezone(timedelta(seconds=seconds))
 
 
-def _abbreviated(words: list[str], site_zone: tzinfo, findings: Findings) -> tzinfo:
+def _abbreviated(words: list[str], site_zone: tzinfo, read_log: ReadLog) -> tzinfo:
     year = datetime.now(UTC).year
     own = {datetime(year, month, 1, tzinfo=site_zone).tzname() for month in (1, 7)}
     names = list(dict.fromkeys(word for word in words if word in {*ABBREVIATIONS, *AMBIGUOUS, *own}))
@@ -92,7 +92,7 @@ def _abbreviated(words: list[str], site_zone: tzinfo, findings: Findings) -> tzi
         )
     # CET and its like also name a zone with its summer time. A name with "standard" in it does not.
     zone = site_zone if name in own and not name.endswith("ST") else timezone(timedelta(seconds=offset))
-    findings.warn(
+    read_log.warn(
         "zone_in_header",
         f"The header says {name}, so stamps were read in {zone}. If that is wrong, set timezone.",
     )

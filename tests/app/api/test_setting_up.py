@@ -2,7 +2,7 @@ import pytest
 
 from app.example_sites import EXAMPLE_NAMES, example_site
 from solver_core import Site
-from solver_core.site.doubts import doubts
+from solver_core.site.sanity_checks import doubts
 from tests.app.polls import history, stamp
 
 VILLAGE = example_site("village").model_dump(mode="json", exclude_unset=True)

@@ -13,8 +13,8 @@ from pymodbus.constants import ExcCodes
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
-from app.bridge.gateway import Gateway
-from app.bridge.plant import Plant
+from app.bridge.cycle import BridgeCycle
+from app.bridge.modbus_devices import ModbusDevices
 from app.bridge.register_map import RegisterMap
 from app.bridge.service_client import ServiceClient
 from app.example_sites import example_site
@@ -169,8 +169,8 @@ class Bridge:
         else:
             self.map = RegisterMap.model_validate(example(own | (changes or {}), plc.map_document(0.2)))
         self.on_cycle = lambda now: setattr(plc, "now", now)
-        self.plant, self.service = Plant(), ServiceClient(self.map, key, self.clock)
-        self.gateway = Gateway(self.map, self.plant, self.service, self.clock, write)
+        self.plant, self.service = ModbusDevices(), ServiceClient(self.map, key, self.clock)
+        self.gateway = BridgeCycle(self.map, self.plant, self.service, self.clock, write)
 
     def clock(self):
         return self.now

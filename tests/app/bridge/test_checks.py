@@ -7,7 +7,7 @@ from pydantic import ValidationError
 from app.bridge.checks import check_against_site, check_map
 from app.bridge.register_map import read_map
 from app.example_sites import example_site
-from app.explaining_errors import explain
+from app.service.validation_errors import explain
 from solver_core.errors import InputError
 from tests.app.bridge.rig import EXAMPLE, example_map
 

@@ -4,7 +4,7 @@ from contextlib import closing
 
 import pytest
 
-from app.bridge.plant import Plant
+from app.bridge.modbus_devices import ModbusDevices
 from app.bridge.register_map import RegisterMap
 from benchmarks.modbus_devices import LARGE, STATION, Devices
 from tests.app.polls import NOON
@@ -26,7 +26,7 @@ def readings_after(devices, line, fates, *path):
     tags = RegisterMap.model_validate(devices.map_document(TIMEOUT_S)).under("read", *path)
     waiting, cycles = list(fates), []
     line.fate = lambda _: waiting.pop(0) if waiting else "sound"
-    with closing(Plant()) as plant:
+    with closing(ModbusDevices()) as plant:
         for _ in range(3):
             plant.begin_cycle()
             cycles.append({key[-1]: pytest.approx(value) for key, value in plant.read(tags).values.items()})
@@ -65,5 +65,5 @@ def test_a_scale_factor_that_changes_between_two_reads_gives_no_tenfold_value(de
 
     devices.network.fate = rescale_before_the_value
     tags = RegisterMap.model_validate(devices.map_document(20)).under("read", "storages")
-    with closing(Plant()) as plant:
+    with closing(ModbusDevices()) as plant:
         assert list(plant.read(tags).values.values()) == [pytest.approx(12)]

@@ -3,7 +3,7 @@ from datetime import timedelta
 
 import pytest
 
-from app.studies.gateway import drive
+from app.studies.simulated_gateway import drive
 from benchmarks.live_server import wait_until
 from solver_core import Site
 from solver_core.simulation.metrics import measure

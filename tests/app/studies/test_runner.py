@@ -4,10 +4,10 @@ from app.studies.runner import Runner, StudyError
 from app.studies.saved_runs import SavedRuns
 from app.studies.workers import local_workers
 from solver_core.errors import InputError
+from solver_core.simulation.baselines import Rule
 from solver_core.simulation.closed_loop import do_job, simulate
 from solver_core.simulation.documents import PlantSettings
 from solver_core.simulation.noise import Noise
-from solver_core.simulation.rules import Rule
 from tests.small_studies import QUICK, history_for, quick_run, quick_site, untimed, workers_here
 
 RULE = Rule(name="load following", margin=2)
@@ -27,7 +27,7 @@ class Counted:
 
 
 def results(runs, folder, work=do_job, **options):
-    return list(Runner(workers_here(work), SavedRuns(folder, **options), leg_seconds=0).results(runs))
+    return list(Runner(workers_here(work), SavedRuns(folder, **options), segment_seconds=0).results(runs))
 
 
 def test_an_interrupted_run_goes_on_where_it_was_and_ends_the_same(tmp_path):
@@ -36,13 +36,13 @@ def test_an_interrupted_run_goes_on_where_it_was_and_ends_the_same(tmp_path):
         results([run], tmp_path, Counted(KeyboardInterrupt, at=[5]))
     (resumed,) = results([run], tmp_path, rest)
     assert rest.calls == 2
-    assert untimed(resumed.leg.steps) == untimed(simulate(run).steps)
+    assert untimed(resumed.segment.steps) == untimed(simulate(run).steps)
 
 
 def test_results_come_in_order_and_progress_adds_up(tmp_path):
     runs, shares = [quick_run(steps=steps, controller=RULE) for steps in (7, 1, 3)], []
     runner = Runner(workers_here(), SavedRuns(tmp_path), lambda run, share: shares.append(share), 0)
-    assert [len(result.leg.steps) for result in runner.results(runs)] == [7, 1, 3]
+    assert [len(result.segment.steps) for result in runner.results(runs)] == [7, 1, 3]
     assert sum(shares) == pytest.approx(3)
 
 
@@ -76,7 +76,7 @@ def test_a_finished_run_is_done_again_only_if_asked_or_damaged(tmp_path):
 
 def test_a_lost_job_is_tried_again_but_not_for_ever(tmp_path):
     run = quick_run(steps=2, controller=RULE)
-    assert len(results([run], tmp_path / "a", Counted(TimeoutError, at=[1, 2, 4]))[0].leg.steps) == 2
+    assert len(results([run], tmp_path / "a", Counted(TimeoutError, at=[1, 2, 4]))[0].segment.steps) == 2
     with pytest.raises(StudyError, match="TimeoutError"):
         results([run], tmp_path / "b", Counted(TimeoutError, at=[1, 2, 3]))
 
@@ -90,4 +90,4 @@ def test_a_worker_process_gives_what_this_one_does(tmp_path):
     run = quick_run(steps=3)
     with local_workers(1) as workers:
         (result,) = Runner(workers, SavedRuns(tmp_path)).results([run])
-    assert untimed(result.leg.steps) == untimed(simulate(run).steps)
+    assert untimed(result.segment.steps) == untimed(simulate(run).steps)

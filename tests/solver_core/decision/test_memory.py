@@ -2,8 +2,8 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from solver_core.decision.decide import decide
-from solver_core.decision.memory import Previous
+from solver_core.decision.planning import decide
+from solver_core.decision.previous import Previous
 from tests.builders import TIME, chain, codes, diesel, poll_of, site_of, situation_of
 
 SITE = site_of(

@@ -6,10 +6,10 @@ from pytest import approx
 
 from solver_core import InputError, solve
 from solver_core.deadline import Deadline
-from solver_core.decision.decide import decide
 from solver_core.decision.fallback import PastPlan, fall_back
-from solver_core.decision.memory import Previous
 from solver_core.decision.outcome import Setpoint
+from solver_core.decision.planning import decide
+from solver_core.decision.previous import Previous
 from solver_core.explanation.breakdown import break_down
 from solver_core.explanation.past import PastDecision, rebuilt_plan
 from solver_core.explanation.reversal import explain

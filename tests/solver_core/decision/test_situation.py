@@ -1,7 +1,7 @@
 import pytest
 
 from solver_core import InputError, solve
-from solver_core.decision.decide import decide
+from solver_core.decision.planning import decide
 from solver_core.decision.situation import Situation
 from tests.builders import codes, diesel, poll_of, site_of, situation_of
 from tests.cases.random_cases import random_case

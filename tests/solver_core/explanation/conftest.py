@@ -1,6 +1,6 @@
 import pytest
 
-from solver_core.decision.decide import decide
+from solver_core.decision.planning import decide
 from solver_core.explanation.past import PastDecision, rebuilt_plan
 from tests.builders import situation_of
 

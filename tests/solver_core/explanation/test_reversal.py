@@ -6,7 +6,7 @@ from pytest import approx
 from solver_core.deadline import Deadline
 from solver_core.explanation.comparison import compare
 from solver_core.explanation.reversal import explain
-from solver_core.optimisation.solve import solve
+from solver_core.optimisation.solver import solve
 from solver_core.plan.check import Limit, breaches
 from tests.builders import battery, chain, diesel, fan, poll_of, site_of
 

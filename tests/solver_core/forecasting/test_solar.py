@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from solver_core.forecasting.solar import looks_solar
-from solver_core.forecasting.timeline import Timeline
+from solver_core.forecasting.step_calendar import StepCalendar
 from tests.weather import (
     DAY,
     MIDNIGHT,
@@ -71,6 +71,6 @@ def test_stale_history_widens_the_band():
 
 
 def test_wind_with_calms_is_not_taken_for_solar():
-    timeline = Timeline.around(site_with(), NOON, 14 * DAY, 8)
-    assert not looks_solar(np.maximum(farm() - 200, 0), timeline)
-    assert not looks_solar(np.zeros(14 * DAY), timeline)
+    calendar = StepCalendar.around(site_with(), NOON, 14 * DAY, 8)
+    assert not looks_solar(np.maximum(farm() - 200, 0), calendar)
+    assert not looks_solar(np.zeros(14 * DAY), calendar)

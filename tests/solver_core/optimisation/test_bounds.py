@@ -7,7 +7,7 @@ from solver_core.deadline import Deadline
 from solver_core.optimisation import relaxation, search
 from solver_core.optimisation.energy_cuts import EnergyCuts
 from solver_core.optimisation.highs import Program
-from solver_core.optimisation.solve import solve
+from solver_core.optimisation.solver import solve
 from solver_core.optimisation.workspace import Workspace
 from tests.builders import battery, diesel, fan, poll_of, problem_of, site_of, wind
 

@@ -2,8 +2,8 @@ import pytest
 
 from solver_core.deadline import Deadline
 from solver_core.optimisation import ties
+from solver_core.optimisation.incumbent import BestFound
 from solver_core.optimisation.relaxation import Relaxation
-from solver_core.optimisation.standings import Standings
 from solver_core.optimisation.workspace import Workspace
 from tests.builders import battery, diesel, fan, poll_of, problem_of, site_of, wind
 
@@ -16,11 +16,11 @@ def test_a_cap_that_binds_only_outside_the_risky_tail_is_lifted(few_switches, mo
     forever = Deadline.after(1e9)
     workspace = Workspace(problem_of(site, poll_of(site, forecast, control={"alpha": 0})), False, forever)
     relaxation = Relaxation(workspace, forever)
-    standings, uncapped = Standings(relaxation), workspace.matrices.family("uncapped").column
+    best_found, uncapped = BestFound(relaxation), workspace.matrices.family("uncapped").column
     workspace.program.fix(uncapped, 0.0 * uncapped)
-    standings.offer(relaxation.dived(relaxation.blend, patience=0.0))
-    capped = standings.incumbent.plan
+    best_found.offer(relaxation.dived(relaxation.blend, patience=0.0))
+    capped = best_found.incumbent.plan
 
-    ties.break_ties(relaxation, standings)
-    assert (capped.setpoint[0, 2], standings.incumbent.plan.setpoint[0, 2]) == pytest.approx((10, 30))
-    assert standings.incumbent.plan.objective == pytest.approx(capped.objective)
+    ties.break_ties(relaxation, best_found)
+    assert (capped.setpoint[0, 2], best_found.incumbent.plan.setpoint[0, 2]) == pytest.approx((10, 30))
+    assert best_found.incumbent.plan.objective == pytest.approx(capped.objective)

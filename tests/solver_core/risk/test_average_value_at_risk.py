@@ -5,7 +5,7 @@ import pytest
 
 from solver_core.errors import InputError
 from solver_core.risk import average_value_at_risk as module
-from solver_core.risk.average_value_at_risk import average_value_at_risk, risk_adjusted_probability
+from solver_core.risk.one_step import average_value_at_risk, risk_adjusted_probability
 
 COSTS, PROBABILITIES = [5, 4, 6, 2], [0.1, 0.2, 0.3, 0.4]
 

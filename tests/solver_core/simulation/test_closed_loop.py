@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from solver_core.history.documents import Samples
-from solver_core.optimisation.solve import NoPlanError
+from solver_core.optimisation.solver import NoPlanError
 from solver_core.simulation import controller
+from solver_core.simulation.baselines import Rule
 from solver_core.simulation.closed_loop import do_job, simulate
 from solver_core.simulation.documents import PlantSettings
 from solver_core.simulation.noise import Noise
-from solver_core.simulation.rules import Rule
-from solver_core.simulation.runs import Job, Leg
+from solver_core.simulation.runs import Job, Segment
 from tests.small_studies import START, history_for, quick_run, quick_site, untimed
 
 CYCLING = Rule(name="cycle charging", margin=3, stop_level=0.5)
@@ -67,8 +67,8 @@ def test_a_run_in_legs_through_json_is_the_run_in_one(rule):
     steps, checkpoint = [], None
     for _ in range(run.record.steps):
         job = Job(run=run, checkpoint=checkpoint, seconds=0)
-        leg = Leg.model_validate_json(do_job(job.model_dump_json()))
-        steps, checkpoint = steps + leg.steps, leg.checkpoint
+        segment = Segment.model_validate_json(do_job(job.model_dump_json()))
+        steps, checkpoint = steps + segment.steps, segment.checkpoint
     assert checkpoint is None
     assert untimed(steps) == untimed(simulate(run).steps)
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from solver_core.simulation.baselines import Rule
 from solver_core.simulation.closed_loop import simulate
 from solver_core.simulation.documents import PlantSettings
 from solver_core.simulation.faults import Fault
-from solver_core.simulation.rules import Rule
 from tests.small_studies import quick_run, quick_site, untimed
 
 CALM = quick_site(renewables=[], dump_loads=[], reserve=None, control={"samples": 60, "lookahead_hours": 6})

@@ -1,9 +1,9 @@
 import pytest
 
+from solver_core.simulation.baselines import Rule
 from solver_core.simulation.closed_loop import simulate
 from solver_core.simulation.documents import PlantSettings
 from solver_core.simulation.metrics import measure
-from solver_core.simulation.rules import Rule
 from solver_core.simulation.runs import Hindsight
 from tests.small_studies import quick_run, quick_site, trace_of
 
@@ -27,9 +27,9 @@ def test_no_controller_gets_below_the_floor_and_hindsight_comes_close():
 def test_there_is_no_floor_where_the_load_cannot_be_served():
     site = quick_site(loads=[{"id": "village", "scale": 5}])
     run = quick_run(steps=4, controller=HINDSIGHT).model_copy(update={"site": site})
-    leg = simulate(run)
-    assert leg.floor is None
-    assert measure(trace_of(run, leg)).unserved_energy > 0
+    segment = simulate(run)
+    assert segment.floor is None
+    assert measure(trace_of(run, segment)).unserved_energy > 0
 
 
 @pytest.mark.parametrize("example", ["paper", "solar"])
@@ -44,10 +44,10 @@ def test_dynamic_programming_comes_near_the_proven_floor(example):
     free = [generator | {"min_up_minutes": 0, "min_down_minutes": 0} for generator in site["generators"]]
     run = quick_run(quick_site(example, generators=free, reserve=None), 24, plant=PlantSettings(soc=0.2))
     floor = simulate(run.model_copy(update={"controller": HINDSIGHT})).floor
-    leg = simulate(run.model_copy(update={"controller": Hindsight()}))
-    metrics = measure(trace_of(run, leg))
-    assert (leg.floor, metrics.unserved_energy, metrics.surplus_energy) == (None, 0, 0)
+    segment = simulate(run.model_copy(update={"controller": Hindsight()}))
+    metrics = measure(trace_of(run, segment))
+    assert (segment.floor, metrics.unserved_energy, metrics.surplus_energy) == (None, 0, 0)
     assert floor - 1e-6 <= metrics.total_cost <= floor + 0.02 * abs(floor) + 1
-    for step in leg.steps:
+    for step in segment.steps:
         dumped = sum(step.power[len(step.power) - len(site["dump_loads"]) :])
         assert sum(step.power) - 2 * dumped == pytest.approx(sum(step.load))

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from solver_core.simulation.baselines import Rule
 from solver_core.simulation.closed_loop import simulate
 from solver_core.simulation.documents import PlantSettings
 from solver_core.simulation.metrics import Trace, measure
 from solver_core.simulation.orders import AnnouncedOrder
-from solver_core.simulation.rules import Rule
 from solver_core.simulation.runs import Hindsight
 from solver_core.site.site import Site
 from tests.builders import battery, diesel, line, order, site_of

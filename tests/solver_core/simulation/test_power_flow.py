@@ -4,8 +4,8 @@ import pytest
 from app.example_sites import example_site
 from solver_core.rules.step import Command
 from solver_core.simulation.documents import PlantSettings
-from solver_core.simulation.plant import SimulatedPlant
 from solver_core.simulation.power_flow import Network, NoFlowError
+from solver_core.simulation.simulated_plant import SimulatedPlant
 from solver_core.site.units import Line
 
 LINE = Line(id="line", from_bus="a", to_bus="b", susceptance=-20, conductance=2, p_max=1)

@@ -1,0 +1,47 @@
+"""What a client asks first: who it is, and which sites it may start from."""
+
+from fastapi import APIRouter, Response
+
+from app.api.dependencies import TheCaller
+from app.example_sites import EXAMPLE_NAMES, example_site
+from app.service.access import ALLOWED, Action, Role
+from solver_core.schema import Schema
+from solver_core.site import Site
+
+router = APIRouter(prefix="/v1")
+
+
+class Me(Schema):
+    name: str | None
+    """The key's name; null while no key has been made."""
+    role: Role
+    sites: list[str] | None
+    """Null for all."""
+    allowed_roles: dict[str, list[Role]]
+    """For `read`, `try`, `control`, `measure`, `analyse`, `order`, `acknowledge` and `configure`, the
+    roles that may do so."""
+
+
+class ExampleSites(Schema):
+    sites: dict[str, Site]
+
+
+@router.get("/me", tags=["access"])
+async def who_am_i(caller: TheCaller) -> Me:
+    """The key's name, role and sites."""
+    return Me(
+        name=caller.name,
+        role=caller.role,
+        sites=None if caller.sites is None else sorted(caller.sites),
+        allowed_roles={
+            action.name.lower(): [role for role in Role if action in ALLOWED[role]] for action in Action
+        },
+    )
+
+
+@router.get("/example-sites", tags=["sites"], response_model=ExampleSites)
+async def example_sites(caller: TheCaller) -> Response:
+    """Site documents to start from, without their defaults. They come with no history."""
+    caller.require(Action.READ)
+    examples = ExampleSites(sites={name: example_site(name) for name in EXAMPLE_NAMES})
+    return Response(examples.model_dump_json(exclude_unset=True), media_type="application/json")

@@ -1,0 +1,43 @@
+"""Checking a site without storing it, as the console's form does while it is filled in."""
+
+from fastapi import APIRouter, Request
+
+from app.api import examples
+from app.api.bodies import json_body, read_json
+from app.api.dependencies import TheCaller
+from app.api.problems import problems
+from app.service.access import Action
+from app.service.documents.sites import SiteUpload
+from app.service.validation_errors import FieldError, InvalidDocumentError
+from solver_core.errors import InputError
+from solver_core.schema import Notice, Schema
+from solver_core.site import Site, sanity_warnings
+
+router = APIRouter(prefix="/v1")
+
+
+class SiteCheck(Schema):
+    site: Site | None = None
+    """With every default filled in. Null if it would be refused."""
+    errors: list[FieldError] = []
+    """Why it would be refused."""
+    warnings: list[Notice] = []
+    """Figures that are allowed, but hardly belong together."""
+
+
+@router.post(
+    "/site-checks",
+    tags=["sites"],
+    responses=problems(413),
+    openapi_extra=json_body(SiteUpload, {"the paper's site": examples.SITE}),
+)
+async def check_site(request: Request, caller: TheCaller) -> SiteCheck:
+    """What would be made of a site. It stores nothing."""
+    caller.require(Action.READ)
+    try:
+        site = await read_json(request, SiteUpload)
+    except InvalidDocumentError as error:
+        return SiteCheck(errors=error.errors)
+    except InputError as error:
+        return SiteCheck(errors=[FieldError(field=error.field, message=error.message)])
+    return SiteCheck(site=site, warnings=sanity_warnings(site))

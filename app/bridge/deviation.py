@@ -1,0 +1,86 @@
+"""Tells when the plant has left its plan so far that a new poll cannot wait for the next step."""
+
+from datetime import datetime, timedelta
+
+from app.bridge.dispatch import Dispatch
+from app.bridge.state import State, units_out
+from solver_core.plausibility import LONGEST_START_MINUTES
+from solver_core.site import StorageState
+
+# A little more than the service allows a start, so that it counts this one as failed.
+LONGEST_START = timedelta(minutes=LONGEST_START_MINUTES, seconds=10)
+# A limit that falls below the setpoint by this share of the rating.
+NOTICEABLE_SHARE = 0.05
+
+
+class DeviationMonitor:
+    """It compares with the state that the last poll sent, so each event brings one poll."""
+
+    def __init__(self, charge_tolerance: float) -> None:
+        self._charge_tolerance = charge_tolerance
+        self._sent: State = {}
+        self._sent_at: datetime | None = None
+        self._seen_running: set[str] = set()
+
+    def begin(self, state: State, now: datetime) -> None:
+        self._sent, self._sent_at, self._seen_running = state, now, _running(state)
+
+    def surprise(self, dispatch: Dispatch, state: State, now: datetime) -> str | None:
+        """In words, if there is any."""
+        if changed := units_out(state) ^ units_out(self._sent):
+            return f"{', '.join(sorted(changed))}: out of service, or back"
+        return self._of_generators(dispatch, state, now) or self._of_storages(dispatch, state, now)
+
+    def _of_generators(self, dispatch: Dispatch, state: State, now: datetime) -> str | None:
+        decision, running = dispatch.decision, _running(state)
+        self._seen_running |= running
+        waited = now - max(decision.valid_from, self._sent_at or now)
+        for unit in dispatch.site.generators:
+            entry, setpoint = state["generators"][unit.id], decision.setpoints[unit.id]
+            if entry.get("must_run") and not self._sent["generators"][unit.id].get("must_run"):
+                return f"{unit.id} must run"
+            if not setpoint.on or entry.get("available") is False:
+                continue
+            if unit.id not in running and unit.id in self._seen_running:
+                return f"{unit.id} has tripped"
+            if unit.id not in running and waited >= LONGEST_START:
+                return f"{unit.id} has not started"
+            if self._is_newly_derated(
+                "generators", unit.id, entry, setpoint.power - NOTICEABLE_SHARE * unit.p_max
+            ):
+                return f"{unit.id} is derated below its setpoint"
+        # One that was stopped on command has not tripped when it is next told to start.
+        self._seen_running -= {
+            name for name, setpoint in decision.setpoints.items() if not setpoint.on
+        } - running
+        return None
+
+    def _of_storages(self, dispatch: Dispatch, state: State, now: datetime) -> str | None:
+        decision = dispatch.decision
+        if decision.state.storages.keys() != state.get("storages", {}).keys() or self._is_ahead_of(dispatch):
+            return None
+        hours = (now - decision.valid_from) / timedelta(hours=1) - decision.elapsed_minutes / 60
+        for unit in dispatch.site.storages:
+            entry, setpoint = state["storages"][unit.id], decision.setpoints[unit.id].power
+            energy = StorageState.model_construct(**entry).stored_energy(unit)
+            then = decision.state.storages[unit.id].stored_energy(unit)
+            if energy is None or then is None:
+                continue
+            expected = then - hours * decision.expected_power.get(unit.id, setpoint)
+            if abs(energy - expected) > self._charge_tolerance * unit.capacity:
+                return f"{unit.id} holds {energy:.4g}, where the plan has {expected:.4g}"
+            if self._is_newly_derated("storages", unit.id, entry, setpoint - NOTICEABLE_SHARE * unit.p_max):
+                return f"{unit.id} is derated below its setpoint"
+        return None
+
+    def _is_newly_derated(self, kind: str, name: str, entry: dict, needed: float) -> bool:
+        return entry.get("p_max", needed) < needed <= self._sent[kind][name].get("p_max", needed)
+
+    def _is_ahead_of(self, dispatch: Dispatch) -> bool:
+        """Whether a later poll has already told of the charge."""
+        begun = dispatch.decision.valid_from + timedelta(minutes=dispatch.decision.elapsed_minutes)
+        return self._sent_at is not None and self._sent_at > begun + timedelta(seconds=1)
+
+
+def _running(state: State) -> set[str]:
+    return {name for name, entry in state.get("generators", {}).items() if entry.get("on")}

@@ -1,0 +1,101 @@
+"""The demo: a service on a database of its own, polled by a simulated village with synthetic history."""
+
+import json
+import sys
+import threading
+import time
+from datetime import UTC, datetime, timedelta
+
+import httpx
+
+from app.example_sites import example_site
+from app.service.documents.decisions import Decision
+from app.service.server import run_server
+from app.service.settings import Settings
+from app.studies.simulated_gateway import DEMO_SITE_ID, GatewayError, drive
+from solver_core.decision import Outcome
+from solver_core.history import history_document
+from solver_core.simulation import Condition, synthetic_history
+from solver_core.site import Site, local_label, step_holding, step_length
+
+PATH = f"/v1/sites/{DEMO_SITE_ID}"
+HISTORY, LONGEST_RUN = timedelta(days=28), timedelta(days=60)
+POLL = {
+    "storages": {"battery": {"soc": 0.5}},
+    "generators": {"diesel_large": {"on": False}, "diesel_small": {"on": True}},
+    "dry_run": True,
+    "simulated": True,
+}
+
+
+def run_demo(settings: Settings, port: int, days: float) -> None:
+    visitor = threading.Thread(
+        target=_visit, args=(f"http://127.0.0.1:{port}", timedelta(days=days)), daemon=True
+    )
+    print("Starting the service...", flush=True)
+    run_server(settings, "127.0.0.1", port, on_listening=visitor.start)
+
+
+def _visit(url: str, filled: timedelta) -> None:
+    village = example_site("village")
+    site = village.model_copy(update={"name": f"Demo: {village.name.lower()} (synthetic history)"})
+    try:
+        with httpx.Client(base_url=url, timeout=60, trust_env=False) as client:
+            client.put(PATH, json=site.model_dump(mode="json")).raise_for_status()
+            now = step_holding(site, datetime.now(UTC))
+            _upload_history(client, site, now)
+            first = client.post(f"{PATH}/decisions", json=POLL).raise_for_status()
+            print(_welcome(url, site, Decision.model_validate_json(first.content)), flush=True)
+            _keep_polling(client, site, now - filled)
+    except (httpx.HTTPError, GatewayError) as error:
+        print(f"The simulated gateway has stopped: {error}", file=sys.stderr)
+
+
+def _upload_history(client: httpx.Client, site: Site, now: datetime) -> None:
+    samples = synthetic_history(site, now - HISTORY, HISTORY // step_length(site))
+    client.post(f"{PATH}/measurements", json=history_document(samples)).raise_for_status()
+
+
+def _keep_polling(client: httpx.Client, site: Site, start: datetime) -> None:
+    """At speed up to now, then as each step comes."""
+
+    def wait_for_next_step(outcome: Outcome, _: object) -> None:
+        time.sleep(max(0.0, (outcome.valid_until - datetime.now(UTC)).total_seconds()))
+
+    first = None
+    for item in client.get(f"{PATH}/decisions", params={"limit": 1}).raise_for_status().json()["items"]:
+        # A plant that began afresh would look as if its generators had tripped and its charge had jumped.
+        last = Decision.model_validate(item)
+        start, first = max(start, last.valid_from), Condition.reported_as(site, last.state)
+    history = synthetic_history(site, start - HISTORY, (HISTORY + LONGEST_RUN) // step_length(site))
+    drive(
+        client,
+        DEMO_SITE_ID,
+        site,
+        history,
+        start,
+        start + LONGEST_RUN,
+        first=first,
+        on_step=wait_for_next_step,
+    )
+
+
+def _welcome(url: str, site: Site, decision: Decision) -> str:
+    caps = {renewable.id for renewable in site.renewables}
+    lines = [
+        f"\n{site.name}",
+        f"First decision, for {local_label(site, decision.valid_from)}: {decision.status}",
+    ]
+    for name, setpoint in decision.setpoints.items():
+        prefix = "at most " if name in caps else "on, " if setpoint.on else ""
+        order = "off" if setpoint.on is False else f"{prefix}{setpoint.power:.0f} {site.power_unit}"
+        lines.append(f"  {name:14}{order}")
+    return "\n".join(
+        [
+            *lines,
+            "\nAsk for one yourself:\n",
+            f"curl -s {url}{PATH}/decisions -H 'Content-Type: application/json' -d '{json.dumps(POLL)}'",
+            f"\nConsole {url}/   API {url}/docs",
+            "A simulated gateway now fills in the last days, then polls at each step. Ctrl-C stops it.",
+        ]
+    )

@@ -1,0 +1,1 @@
+"""What holds the service together: wiring, server, settings, logs, metrics, errors, access and keys."""

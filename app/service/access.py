@@ -1,0 +1,69 @@
+"""API keys and what they allow."""
+
+import hashlib
+import secrets
+from dataclasses import dataclass
+from enum import StrEnum
+
+from app.service.errors import ForbiddenError
+
+KEY_PREFIX = "impc_"
+
+
+class Role(StrEnum):
+    GATEWAY = "gateway"
+    OPERATOR = "operator"
+    ADMIN = "admin"
+
+
+class Action(StrEnum):
+    READ = "read sites, history, forecasts and decisions"
+    TRY = "make dry runs"
+    CONTROL = "make live decisions"
+    MEASURE = "store measurements or weather"
+    ANALYSE = "replay and explain decisions, run back-tests, or read metrics"
+    ORDER = "give or withdraw orders"
+    ACKNOWLEDGE = "acknowledge alarms"
+    CONFIGURE = "change sites, or delete history or weather"
+
+
+ALLOWED = {
+    Role.GATEWAY: {Action.READ, Action.TRY, Action.CONTROL, Action.MEASURE},
+    Role.OPERATOR: {Action.READ, Action.TRY, Action.ANALYSE, Action.ORDER, Action.ACKNOWLEDGE},
+    Role.ADMIN: set(Action),
+}
+
+
+@dataclass(frozen=True)
+class Caller:
+    name: str | None
+    """Null while no key has been made, when whoever is on this machine may do anything."""
+    role: Role
+    sites: frozenset[str] | None = None
+
+    def sees(self, site_id: str) -> bool:
+        return self.sites is None or site_id in self.sites
+
+    def may(self, action: Action) -> bool:
+        return action in ALLOWED[self.role]
+
+    def require(self, action: Action, site_id: str | None = None) -> None:
+        if not self.may(action):
+            roles = " or ".join(role for role, actions in ALLOWED.items() if action in actions)
+            raise ForbiddenError(
+                f"This key's role, {self.role}, may not {action}. Use a key of role {roles}."
+            )
+        if site_id is not None and not self.sees(site_id):
+            raise ForbiddenError("This key is limited to other sites. Use one that covers this site.")
+
+
+LOCAL_USER = Caller(None, Role.ADMIN)
+
+
+def new_key() -> str:
+    return KEY_PREFIX + secrets.token_urlsafe(32)
+
+
+def key_digest(key: str) -> str:
+    """A key is 256 random bits, so a fast hash without salt is as safe as a slow one."""
+    return hashlib.sha256(key.encode()).hexdigest()

@@ -1,0 +1,48 @@
+"""An order as it is given, stored and listed."""
+
+from datetime import datetime
+
+from solver_core.decision import Appraisal
+from solver_core.schema import Flag, Schema
+from solver_core.site import Order, OrderTerms
+
+
+class OrderRequest(OrderTerms):
+    """An order."""
+
+    dry_run: Flag = False
+    """Check it and work out what it would cost, but do not give it."""
+
+
+class StoredOrder(OrderTerms):
+    """An order, with its times in UTC, and with who gave and withdrew it."""
+
+    id: str
+    """By which decisions name it."""
+    site: str
+    """The site's id."""
+    given_at: datetime
+    """When it was given."""
+    given_by: str | None
+    """The name of the API key that gave it. Null while there are no keys."""
+    withdrawn_at: datetime | None = None
+    """When it was withdrawn; null while it stands."""
+    withdrawn_by: str | None = None
+    """The name of the API key that withdrew it."""
+
+    def for_planning(self) -> Order:
+        return Order.model_validate(self.model_dump(exclude={"note"}), extra="ignore")
+
+
+class GivenOrder(Appraisal, StoredOrder):
+    """An order as it was given, with what it is expected to bring."""
+
+    dry_run: bool = False
+    """If true, it was not stored, and no decision will obey it."""
+
+
+class OrderPage(Schema):
+    items: list[StoredOrder]
+    """The last given first, withdrawn ones included."""
+    next_cursor: str | None
+    """Pass it as `cursor` for the next page; null on the last."""

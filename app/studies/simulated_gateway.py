@@ -1,0 +1,166 @@
+"""A simulated gateway: it polls a running service over HTTP for the simulated plant, without waiting."""
+
+import hashlib
+import json
+import re
+import time
+from collections.abc import Callable, Mapping
+from datetime import datetime
+from math import ceil
+from typing import TypeVar
+
+import httpx
+import numpy as np
+from pydantic import ValidationError
+
+from app.service.client import problem_detail
+from app.service.documents.sites import SITE_ID_PATTERN
+from solver_core.decision import Outcome
+from solver_core.errors import InputError
+from solver_core.history import Samples, history_document
+from solver_core.simulation import (
+    Condition,
+    PlantSettings,
+    Record,
+    SimulatedPlant,
+    Step,
+    Trace,
+    command_of,
+    in_power,
+)
+from solver_core.site import Site, in_utc, step_holding, step_length
+
+DEMO_SITE_ID = "demo"
+ATTEMPTS = 5
+USUAL_PAUSE_S, LONGEST_PAUSE_S = 1.0, 30.0
+GRACE_S = 30.0
+PLAIN_PLANT = PlantSettings()
+
+Document = TypeVar("Document", Site, Outcome)
+
+
+class GatewayError(Exception):
+    """The service could not be reached, or refused a request."""
+
+
+def drive(
+    client: httpx.Client,
+    site_id: str,
+    site: Site,
+    history: Mapping[str, Samples],
+    start: datetime,
+    end: datetime,
+    *,
+    settings: PlantSettings = PLAIN_PLANT,
+    into_existing: bool = False,
+    first: Condition | None = None,
+    on_step: Callable[[Outcome, Step], None] | None = None,
+) -> Trace:
+    """Create the site, and poll once for each step from the one that holds `start` until `end`.
+
+    `history` covers those steps and some days before. A site that exists is never replaced, and is driven
+    only if it is the demo's or with `into_existing`. The same call again stores nothing twice.
+    `first` is the plant's condition at the start, if that is not as `settings` say.
+    """
+    start = step_holding(site, start)
+    record = Record.of(site, history, start, max(1, ceil((in_utc(site, end) - start) / step_length(site))))
+    _claim(client, site_id, site, into_existing)
+    plant, (available, load) = SimulatedPlant(site, settings, start), in_power(site, record.readings(site))
+    first = first or settings.first_condition(site)
+    condition, steps = first, []
+    last_caps = np.empty((0, len(site.renewables)))
+    for index in range(record.steps):
+        metered = record.metered_before(site, index, last_caps)
+        news = {name: Samples(t[-1:], v[-1:]) for name, (t, v) in metered.items()} if index else metered
+        outcome = _poll(client, site_id, site, _poll_body(site, record.time_of(site, index), condition, news))
+        command = command_of(site, outcome)
+        step = plant.step(condition, command, available[index], load[index], index).decided_by(outcome)
+        condition, last_caps = (
+            plant.after(condition, step, index),
+            command.setpoint[:, plant.columns.renewables],
+        )
+        steps.append(step)
+        if on_step is not None:
+            on_step(outcome, step)
+    return Trace(site, first, steps, start)
+
+
+def _claim(client: httpx.Client, site_id: str, site: Site, into_existing: bool) -> None:
+    if not re.fullmatch(SITE_ID_PATTERN, site_id):
+        mend = "Use up to 64 letters, digits, dots, dashes and underscores, beginning with a letter or digit."
+        raise InputError("site_id", f"{site_id!r} cannot be a site's id. {mend}")
+    path = f"/v1/sites/{site_id}"
+    found = _send(client, client.build_request("GET", path))
+    if found.status_code == httpx.codes.NOT_FOUND:
+        created = _send(client, client.build_request("PUT", path, json=site.model_dump(mode="json")))
+        _document(created, Site)
+        return
+    stored = _document(found, Site)
+    if site_id != DEMO_SITE_ID and not into_existing:
+        raise InputError(
+            "site_id",
+            f"The site {site_id} exists, and driving it would put simulated history and decisions in its "
+            "log. Choose another --site-id or, if it is no real plant, add --into-existing.",
+        )
+    if _plant_of(stored) != _plant_of(site):
+        raise InputError(
+            "site_id",
+            f"The service's site {site_id} is another plant than the one given. Choose another --site-id.",
+        )
+
+
+def _plant_of(site: Site) -> dict:
+    """As its owner wrote it, without what the look-ahead derives."""
+    marks = {"__all__": {"derived"}}
+    written = site.with_lookahead(0.0)
+    return written.model_dump(exclude={"name": True, "control": True, "generators": marks, "storages": marks})
+
+
+def _poll_body(site: Site, start: datetime, condition: Condition, news: Mapping[str, Samples]) -> bytes:
+    history = history_document(news)
+    state = condition.measured(site).model_dump(exclude_unset=True, exclude_none=True)
+    return json.dumps({"time": start.isoformat(), "simulated": True, **state, "history": history}).encode()
+
+
+def _poll(client: httpx.Client, site_id: str, site: Site, body: bytes) -> Outcome:
+    request = client.build_request(
+        "POST",
+        f"/v1/sites/{site_id}/decisions",
+        content=body,
+        headers={
+            "Content-Type": "application/json",
+            "Idempotency-Key": f"simulated-{hashlib.sha256(body).hexdigest()[:32]}",
+        },
+        timeout=site.control.time_budget_s + GRACE_S,
+    )
+    return _document(_send(client, request), Outcome)
+
+
+def _send(client: httpx.Client, request: httpx.Request) -> httpx.Response:
+    """Every request here may be repeated, so a lost or busy service gets a few more tries."""
+    for attempt in range(1, ATTEMPTS + 1):
+        try:
+            response = client.send(request)
+        except httpx.TransportError as error:
+            cause, pause = str(error) or type(error).__name__, ""
+        else:
+            if response.status_code not in (httpx.codes.TOO_MANY_REQUESTS, httpx.codes.SERVICE_UNAVAILABLE):
+                return response
+            cause, pause = _refusal(response), response.headers.get("Retry-After", "")
+        if attempt < ATTEMPTS:
+            time.sleep(min(int(pause) if pause.isdecimal() else USUAL_PAUSE_S, LONGEST_PAUSE_S))
+    raise GatewayError(f"{request.method} {request.url.path} failed {ATTEMPTS} times: {cause}")
+
+
+def _document(response: httpx.Response, kind: type[Document]) -> Document:
+    asked = f"{response.request.method} {response.request.url.path}"
+    if not response.is_success:
+        raise GatewayError(f"{asked} failed: {_refusal(response)}")
+    try:
+        return kind.model_validate_json(response.content, extra="ignore")
+    except ValidationError:
+        raise GatewayError(f"{asked} gave an answer that is not islandmpc's. Check the URL.") from None
+
+
+def _refusal(response: httpx.Response) -> str:
+    return f"{response.status_code} {response.reason_phrase}. {problem_detail(response, 'Check the URL.')}"

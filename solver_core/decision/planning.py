@@ -1,0 +1,119 @@
+"""The one function that decides, whether a poll, a replay or a study asks."""
+
+import time
+from collections.abc import Callable, Mapping
+
+from solver_core.deadline import Deadline
+from solver_core.decision import alerts
+from solver_core.decision.duty_warnings import duty_warnings
+from solver_core.decision.orders import obeyed
+from solver_core.decision.outcome import Outcome, Timing
+from solver_core.decision.outlook import Outlook, anticipate
+from solver_core.decision.plan_document import cost_to_go_of, plan_document
+from solver_core.decision.schedule import PlanWithLookahead
+from solver_core.decision.situation import Situation
+from solver_core.forecasting.fits import ArimaFit
+from solver_core.lookahead.cost_to_go import CostToGo, cost_to_go
+from solver_core.lookahead.flexible_loads import with_flexible_loads
+from solver_core.lookahead.policy import Policy
+from solver_core.lookahead.stages import Stages
+from solver_core.optimisation.solver import solve
+from solver_core.plan.problem import Problem
+from solver_core.site.clock import step_length
+from solver_core.site.plant import Plant
+
+# Kept back from the solver, to check the plan and write it out.
+FINISHING_S = 0.02
+FINISHING_S_A_PLAN_VALUE = 8e-6
+
+
+def decide(
+    situation: Situation,
+    deadline: Deadline | None = None,
+    fits: Mapping[str, ArimaFit] | None = None,
+    report: Callable[[Outcome], None] | None = None,
+    outlook: Outlook | None = None,
+) -> Outcome:
+    """Forecast, build the tree, solve and check. Raises `NoPlanError` if that gives no plan in time.
+
+    `report` gets the best outcome so far before each long solver call. HiGHS may overrun its limit, so a
+    caller who must answer in time runs this in a process that it can kill, and keeps the last report.
+    `outlook` is for a caller who has already called `anticipate`.
+    """
+    deadline = deadline or Deadline.after(situation.control.time_budget_s)
+    outlook = outlook or anticipate(situation, fits)
+    solve_started = time.perf_counter()
+
+    def outcome_of(planned: PlanWithLookahead) -> Outcome:
+        solve_s = time.perf_counter() - solve_started
+        timing = Timing(
+            forecast_s=outlook.forecast_s,
+            tree_s=outlook.tree_s,
+            solve_s=solve_s,
+            total_s=outlook.forecast_s + outlook.tree_s + solve_s,
+        )
+        return _outcome(situation, outlook, planned, timing)
+
+    on_progress = (lambda planned: report(outcome_of(planned))) if report else None
+    return outcome_of(plan_ahead(situation, outlook, deadline, on_progress))
+
+
+def plan_ahead(
+    situation: Situation,
+    outlook: Outlook,
+    deadline: Deadline,
+    report: Callable[[PlanWithLookahead], None] | None = None,
+) -> PlanWithLookahead:
+    """The best plan on the tree, with the look-ahead's policy for what follows it."""
+    site, plant = situation.site, situation.plant
+    policy, cuts = _looking_ahead(situation, plant, outlook)
+    problem = Problem(plant, outlook.tree, situation.control, cuts)
+    finishing_s = FINISHING_S + FINISHING_S_A_PLAN_VALUE * len(outlook.tree) * (
+        len(site.units) + len(site.lines)
+    )
+    on_solution = (
+        (lambda solution: report(PlanWithLookahead(solution, policy, situation.start))) if report else None
+    )
+    return PlanWithLookahead(
+        solve(problem, deadline.earlier_by(finishing_s), on_solution), policy, situation.start
+    )
+
+
+def _looking_ahead(
+    situation: Situation, plant: Plant, outlook: Outlook
+) -> tuple[Policy | None, CostToGo | None]:
+    if outlook.lattice is None:
+        return None, None
+    stages = Stages(plant, outlook.lattice, outlook.tree.horizon)
+    policy, prices = with_flexible_loads(Policy(stages, situation.control.discount), outlook.tree)
+    if situation.cost_to_go is not None:
+        return policy, cost_to_go_of(situation.cost_to_go, situation.site, prices)
+    return policy, cost_to_go(policy, outlook.tree, prices)
+
+
+def _outcome(situation: Situation, outlook: Outlook, planned: PlanWithLookahead, timing: Timing) -> Outcome:
+    start, solution, shortfall = situation.start, planned.solution, planned.shortfall()
+    plan, warnings = plan_document(solution, start), alerts.plan_warnings(solution, start, shortfall)
+    problem, schedule, undone = solution.plan.problem, planned.schedule(), planned.undone()
+    warnings += duty_warnings(problem.plant, schedule, problem.tree.horizon, undone)
+    return Outcome(
+        valid_from=start,
+        valid_until=start + step_length(situation.site),
+        elapsed_minutes=situation.elapsed_minutes,
+        status=solution.status,
+        shed_now=alerts.shed_now(solution),
+        first_shortfall=alerts.first_shortfall(solution, start),
+        shortfall=shortfall,
+        setpoints=plan.nodes[0].setpoints or {},
+        orders=obeyed(problem.plant, situation.orders),
+        undone=undone,
+        objective=solution.objective,
+        bound=solution.bound,
+        gap=solution.gap,
+        expected_cost=solution.plan.expected_cost,
+        warnings=[*warnings, *situation.warnings, *outlook.warnings],
+        timing=timing,
+        forecast=outlook.forecast,
+        plan=plan,
+        schedule=schedule,
+    )

@@ -1,0 +1,81 @@
+"""What one decision needs to know of the one before."""
+
+from datetime import datetime, timedelta
+
+from solver_core.decision.outcome import Setpoint
+from solver_core.plausibility.documents import LastPoll, Tracking
+from solver_core.schema import Notice, Schema
+from solver_core.site.site import Site
+from solver_core.site.state import FlexibleLoadState, GeneratorState, PlantState, StorageState
+from solver_core.site.units import Generator
+
+
+class Previous(Schema):
+    """The last live decision made for this step or an earlier one."""
+
+    start: datetime
+    generators: dict[str, GeneratorState]
+    """From its situation's state, so `minutes_in_state` carries over from poll to poll."""
+    setpoints: dict[str, Setpoint]
+    storages: dict[str, StorageState] = {}
+    flexible_loads: dict[str, FlexibleLoadState] = {}
+    tracking: Tracking = Tracking()
+    elapsed_minutes: float = 0.0
+    """How far into its step it was made, if it planned only the rest."""
+
+    def minutes_until(self, time: datetime) -> float:
+        return max((time - self.start) / timedelta(minutes=1) - self.elapsed_minutes, 0.0)
+
+    def seen_from(self, start: datetime) -> LastPoll:
+        return LastPoll(
+            hours_ago=self.minutes_until(start) / 60,
+            began_with_its_step=not self.elapsed_minutes,
+            state=PlantState(generators=self.generators, storages=self.storages),
+            told_on={
+                name: setpoint.on for name, setpoint in self.setpoints.items() if setpoint.on is not None
+            },
+            setpoints={name: setpoint.power for name, setpoint in self.setpoints.items()},
+            tracking=self.tracking,
+        )
+
+
+def with_minutes_in_state(
+    site: Site, state: PlantState, start: datetime, previous: Previous | None
+) -> tuple[PlantState, list[Notice]]:
+    """Fill in each missing `minutes_in_state`."""
+    elapsed = previous.minutes_until(start) if previous else 0.0
+    generators, warnings = {}, []
+    for generator in site.generators:
+        name, measured = generator.id, state.generators[generator.id]
+        before = previous.generators.get(name) if previous else None
+        command = previous.setpoints.get(name) if previous else None
+        if before is not None and command is not None:
+            measured = _carried_over(measured, before, bool(command.on), elapsed)
+        if _is_taken_out_early(generator, measured):
+            message = f"{name} is unavailable, so it stops within its minimum up time."
+            warnings.append(Notice(code="minimum_time_overridden", message=message))
+        generators[name] = measured if measured.available else state.generators[name]
+    return state.model_copy(update={"generators": generators}), warnings
+
+
+def _carried_over(
+    measured: GeneratorState, before: GeneratorState, told_on: bool, elapsed: float
+) -> GeneratorState:
+    if measured.minutes_in_state is not None:
+        return measured
+    on = told_on if measured.on is None else measured.on
+    if not before.available and not on:
+        minutes = None
+    elif on == (bool(before.on) and before.available):
+        minutes = None if before.minutes_in_state is None else before.minutes_in_state + elapsed
+    else:
+        # A switch that nobody commanded may have happened just now.
+        minutes = elapsed if on == told_on else 0.0
+    return measured.model_copy(update={"on": on, "minutes_in_state": minutes})
+
+
+def _is_taken_out_early(generator: Generator, state: GeneratorState) -> bool:
+    minutes = state.minutes_in_state
+    return (
+        not state.available and bool(state.on) and minutes is not None and minutes < generator.min_up_minutes
+    )

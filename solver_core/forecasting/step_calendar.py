@@ -1,0 +1,54 @@
+"""Where each step of the history and the horizon lies in the day and the week."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+
+from solver_core.arrays import Array, Indices
+from solver_core.site.site import Site
+from solver_core.time_units import DAY_S
+
+EPOCH_WEEKDAY = 3
+
+
+@dataclass(frozen=True, eq=False)
+class StepCalendar:
+    """`past` steps of history, then those to forecast."""
+
+    step_hours: float
+    past: int
+    local_hour: Array
+    """The middle of each step on the local clock, which people follow."""
+    weekday: Indices
+    """On the local clock; Monday is 0."""
+    day_ahead: bool = False
+    """Whether the models must hold a day ahead. Else they are those of the paper's four hours."""
+
+    @classmethod
+    def around(
+        cls, site: Site, start: datetime, past: int, horizon: int, day_ahead: bool = False
+    ) -> "StepCalendar":
+        middles = start.timestamp() + (np.arange(-past, horizon) + 0.5) * site.step_minutes * 60
+        instants = pd.DatetimeIndex(middles.astype("datetime64[s]"), tz="UTC")
+        local = instants.tz_convert(site.timezone).tz_localize(None).to_numpy("datetime64[s]").astype(np.intp)
+        days, seconds = np.divmod(local, DAY_S)
+        return cls(site.step_hours, past, seconds / 3600, (days + EPOCH_WEEKDAY) % 7, day_ahead)
+
+    @property
+    def horizon(self) -> int:
+        return len(self.local_hour) - self.past
+
+    @property
+    def day(self) -> int:
+        """Steps in 24 hours."""
+        return round(24 / self.step_hours)
+
+    @property
+    def steady_hour(self) -> Array:
+        """The hour of a clock that never changes, which the weather follows."""
+        return np.arange(len(self.local_hour), dtype=float) * self.step_hours % 24
+
+    def steps(self, hours: float) -> int:
+        return max(1, round(hours / self.step_hours))

@@ -1,0 +1,8 @@
+"""The functions that `solver_core` offers to notebooks and scripts. They take and give DataFrames.
+
+`__init__.pyi` names what it offers. Each name is loaded on first use.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

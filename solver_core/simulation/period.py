@@ -1,0 +1,67 @@
+"""Which steps of a history are simulated, and which are only learnt from."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from math import ceil
+
+import numpy as np
+
+from solver_core.arrays import Array
+from solver_core.errors import InputError
+from solver_core.history.averaging import durations
+from solver_core.history.documents import Samples
+from solver_core.simulation.record import Record, steps_a_day
+from solver_core.site.clock import local_label, step_holding, step_length
+from solver_core.site.site import Site
+
+LEARNING_DAYS = 14
+
+
+@dataclass(frozen=True)
+class StudyPeriod:
+    """Days count from 1, from the first sample. What is left out is fitted to the history."""
+
+    usual_days: float
+    from_day: int | None = None
+    days: float | None = None
+    at_the_end: bool = False
+    """Without a `from_day`, whether to take the history's last days rather than the first that will do."""
+
+
+def span_of(site: Site, samples: Mapping[str, Samples], period: StudyPeriod) -> tuple[datetime, int]:
+    """The period's start and its number of steps. By default the first two weeks are only learnt from."""
+    first, covered = covered_steps(site, [samples[series].times for series in site.series])
+    day = steps_a_day(site)
+    if period.from_day is None:
+        lead = min(LEARNING_DAYS * day, covered // 2 // day * day or covered // 2)
+        if period.at_the_end:
+            lead = max(lead, covered - ceil((period.days or period.usual_days) * day))
+    else:
+        lead = (period.from_day - 1) * day
+    steps = ceil(period.days * day) if period.days else min(ceil(period.usual_days * day), covered - lead)
+    if steps < 1 or lead + steps > covered:
+        raise InputError(
+            "days",
+            f"The history covers {covered / day:.4g} days from {local_label(site, first)}, which is too "
+            f"few for {period.days or period.usual_days:g} days from day {lead // day + 1}. "
+            "Lower --from-day or --days.",
+        )
+    return first + lead * step_length(site), steps
+
+
+def gap_warnings(record: Record) -> list[str]:
+    return [
+        f"{series} is missing in {count} of the {record.steps} steps. There the plant meets the last value "
+        "or, after two hours, that of the day before; the controller sees the gap."
+        for series, count in record.missing.items()
+        if count
+    ]
+
+
+def covered_steps(site: Site, stamps: Sequence[Array]) -> tuple[datetime, int]:
+    """The first step that all series have reached, and the steps from there until one of them ends."""
+    first = step_holding(site, datetime.fromtimestamp(max(times[0] for times in stamps), UTC))
+    step_s = step_length(site) / timedelta(seconds=1)
+    end = min(times[-1] + durations(times, step_s)[-1] for times in stamps)
+    return first, max(0, int(np.round((end - first.timestamp()) / step_s)))

@@ -1,0 +1,44 @@
+from .clock import EARLY_POLL_SHARE, in_utc, local_label, planned_step, step_holding, step_length, step_starts
+from .control import Control, ControlOverrides
+from .costs import stored_energy_worth
+from .fuel import FuelBasis, fuel_basis, fuel_per_hour, running_cost, with_fuel_priced
+from .orders import Order, OrderTerms, check_order, check_orders, contradict
+from .sanity_checks import sanity_warnings
+from .site import Location, OldRule, Site
+from .state import STATE_LISTS, GeneratorState, PlantState, StorageState, check_state
+from .units import Generator, Renewable, Unit
+
+__all__ = [
+    "EARLY_POLL_SHARE",
+    "STATE_LISTS",
+    "Control",
+    "ControlOverrides",
+    "FuelBasis",
+    "Generator",
+    "GeneratorState",
+    "Location",
+    "OldRule",
+    "Order",
+    "OrderTerms",
+    "PlantState",
+    "Renewable",
+    "Site",
+    "StorageState",
+    "Unit",
+    "check_order",
+    "check_orders",
+    "check_state",
+    "contradict",
+    "fuel_basis",
+    "fuel_per_hour",
+    "in_utc",
+    "local_label",
+    "planned_step",
+    "running_cost",
+    "sanity_warnings",
+    "step_holding",
+    "step_length",
+    "step_starts",
+    "stored_energy_worth",
+    "with_fuel_priced",
+]

@@ -1,0 +1,5 @@
+"""Lengths of time."""
+
+HOUR_S = 3_600
+DAY_S = 24 * HOUR_S
+MINUTES_A_DAY = 24 * 60
