@@ -52,7 +52,7 @@ def from_closed_loop(every: int = 14, seed: int = 0) -> Iterator[Case]:
         state = condition.measured(site).model_dump(exclude_unset=True)
         situation = situate(site, solver_core.Poll(time=time, **state), samples, now=time)
         if index % every == 0:
-            yield _case(f"loop_{index:03}", situation, state)
+            yield case_of(f"loop_{index:03}", situation, state)
         step = plant.step(condition, command_of(site, decide(situation)), available[index], load[index])
         condition = plant.after(condition, step)
 
@@ -121,7 +121,7 @@ def made_up(
             document,
             {"time": time.isoformat(), **state, "history": history_document(samples)},
         )
-    return _case(
+    return case_of(
         f"seed {seed}", situate(site, solver_core.Poll(time=time, **state), samples, now=time), state
     )
 
@@ -145,7 +145,7 @@ def _storage(name: str, bus: str, share: float) -> Json:
     return {"id": name, "bus": bus, "band_cost": 50} | {field: share * size for field, size in sizes.items()}
 
 
-def _case(name: str, situation: Situation, state: Json) -> Case:
+def case_of(name: str, situation: Situation, state: Json) -> Case:
     tree = anticipate(situation).tree
     nodes: list[Json] = [{"parent": None, "probability": 1.0}]
     for parent, probability, powers in zip(
