@@ -1,6 +1,6 @@
 """Risk-averse operation control of islanded microgrids.
 
-`__init__.pyi` names the public surface; the modules are internal, and may change. Here and in each folder a
+`__init__.pyi` lists the public names; the modules are internal, and may change. Here and in each folder a
 name is loaded on first use, so that the service's web process never loads a solver.
 """
 

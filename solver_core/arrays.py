@@ -12,6 +12,6 @@ AnyArray = TypeVar("AnyArray", bound=np.ndarray)
 
 
 def read_only(array: AnyArray) -> AnyArray:
-    """For what is kept between decisions, so that none can change what the next one sees."""
+    """Lock an array in place, so that no decision can alter a cached value that the next one reads."""
     array.flags.writeable = False
     return array

@@ -1,4 +1,4 @@
-"""Time budgets."""
+"""Deadlines, by which a decision's time budget is shared among its parts."""
 
 import time
 from dataclasses import dataclass, replace
@@ -11,7 +11,7 @@ class OutOfTimeError(Exception):
 
 @dataclass(frozen=True)
 class Deadline:
-    """A moment on this machine's monotonic clock."""
+    """The moment by which work must end, in seconds of `time.monotonic`."""
 
     at: float
     cut_short: Event | None = None
@@ -23,6 +23,7 @@ class Deadline:
 
     @property
     def remaining(self) -> float:
+        """Seconds left, never negative."""
         if self.cut_short is not None and self.cut_short.is_set():
             return 0.0
         return max(0.0, self.at - time.monotonic())
@@ -31,9 +32,10 @@ class Deadline:
         return replace(self, at=self.at - seconds)
 
     def share(self, share: float) -> "Deadline":
-        """A deadline that leaves the rest of the remaining time for other work."""
+        """An earlier deadline that takes this share, 0 to 1, of the remaining time."""
         return replace(self, at=time.monotonic() + share * self.remaining)
 
     def check(self, needed: float = 0.0) -> None:
+        """Raise `OutOfTimeError` unless more than `needed` seconds remain."""
         if self.remaining <= needed:
             raise OutOfTimeError

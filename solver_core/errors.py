@@ -2,7 +2,7 @@
 
 
 class InputError(ValueError):
-    """Bad input. `field` is the dotted path to it; the message gives the value and the mend."""
+    """Bad input. `field` is the dotted path to it; the message gives the value and how to correct it."""
 
     def __init__(self, field: str, message: str) -> None:
         super().__init__(field, message)
@@ -14,8 +14,8 @@ class InputError(ValueError):
 
 
 class TooLittleHistoryError(InputError):
-    """Nothing is wrong with the samples but their number."""
+    """The history is valid, but too short for what was asked."""
 
 
 class TooLargeUnpackedError(InputError):
-    """A packed file holds more than may be read."""
+    """A compressed file exceeds the size limit once it is decompressed."""

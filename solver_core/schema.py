@@ -35,9 +35,11 @@ class Notice(Schema):
     """A warning: a stable code for programs, and a sentence for operators."""
 
     code: str
+    """The kind of warning, such as `load_shed`. It is stable, so programs can match on it."""
     message: str
+    """What was found, in words for an operator."""
     severity: Severity = Field(default_factory=lambda given: severity_of(given.get("code")))
-    """`critical` if the lights are at stake, `warning` if something needs mending, else `info`."""
+    """`critical` if the supply is at risk, `warning` if something needs correcting, else `info`."""
 
 
 def _printable(text: str) -> str:

@@ -1,10 +1,10 @@
-"""How urgent each warning is."""
+"""The severity of each warning code. A code that is not listed here is a plain `warning`."""
 
 from typing import Literal
 
 Severity = Literal["info", "warning", "critical"]
 
-# The lights are at stake, and somebody should act now.
+# The supply is at risk, and somebody should act now.
 _CRITICAL = {
     "charge_not_following",
     "command_not_followed",
@@ -14,7 +14,7 @@ _CRITICAL = {
     "order_risks_load",
     "shortfall_ahead",
 }
-# It has been dealt with, and nobody need act.
+# The controller has dealt with these, and nobody need act.
 _INFO = {
     "appraised_earlier",
     "arima_pending",

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 def table_by_time(times: Sequence[datetime], units: Mapping[str, Schema]) -> "DataFrame":
-    """Each unit has fields with a value for each time. A column is named `field.unit`."""
+    """A DataFrame indexed by UTC time, with a column `field.unit` for each field of each unit."""
     import pandas as pd
 
     columns = {f"{field}.{name}": values for name, unit in units.items() for field, values in unit}
@@ -19,7 +19,7 @@ def table_by_time(times: Sequence[datetime], units: Mapping[str, Schema]) -> "Da
 
 
 def table_of_rows(rows: Sequence[Mapping[str, Any]], index: str) -> "DataFrame":
-    """A field that holds a value for each unit becomes columns named `field.unit`."""
+    """A DataFrame of these rows. A field that holds a value for each unit becomes columns `field.unit`."""
     import pandas as pd
 
     return pd.json_normalize(list(rows)).set_index(index)

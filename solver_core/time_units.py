@@ -1,4 +1,4 @@
-"""Lengths of time."""
+"""Lengths of time. A name that ends in `_S` is in seconds."""
 
 HOUR_S = 3_600
 DAY_S = 24 * HOUR_S

@@ -11,7 +11,7 @@ from solver_core.site import physics
 
 
 def with_generous_caps(plan: Plan) -> Plan:
-    """The same plan, with each such cap as high as is safe. No power in any scenario changes.
+    """The same plan, with uncurtailed renewables' caps as high as is safe. No scenario's power changes.
 
     Caps are safe if, at every child's load, any of the units could deliver up to its cap while droop keeps
     every other unit, band and line within its limits.
@@ -28,45 +28,47 @@ def with_generous_caps(plan: Plan) -> Plan:
     if not raisable.any():
         return plan
 
-    margin = _margins(plan) - _strain(plan, cap[parent] - plan.power[:, renewables])
-    # All rise together. Then each takes what is left, so that a weak line holds back only its own units.
+    margin = _margins(plan) - _margin_used(plan, cap[parent] - plan.power[:, renewables])
     count = rating.shape[1]
+    # All caps rise together, then each alone, so that a weak line holds back only its own units.
     for rising in [np.ones(count), *(np.eye(count) if count > 1 else ())]:
         room = (rating - cap) * raisable * rising
-        strain = _strain(plan, room[parent])
-        share = _bearable_share(plan, margin, strain)
-        cap, margin = cap + share * room, margin - share[parent] * strain
+        margin_used = _margin_used(plan, room[parent])
+        share = _share_that_fits(plan, margin, margin_used)
+        cap, margin = cap + share * room, margin - share[parent] * margin_used
 
     setpoint = plan.setpoint.copy()
     setpoint[:, renewables] = np.minimum(without_noise(problem, cap), rating)
     return replace(plan, setpoint=setpoint)
 
 
-def _bearable_share(plan: Plan, margin: Array, strain: Array) -> Array:
-    """For each node, the share of the strain that fits into the margins of all its children."""
-    is_strained = strain > TOLERANCE * plan.problem.power_base
-    by_child = np.divide(margin, strain, out=np.ones_like(margin), where=is_strained).min(axis=1, initial=1.0)
+def _share_that_fits(plan: Plan, margin: Array, margin_used: Array) -> Array:
+    """For each node, the share of `margin_used`, 0 to 1, that fits into the margins of all its children."""
+    is_used = margin_used > TOLERANCE * plan.problem.power_base
+    by_child = np.divide(margin, margin_used, out=np.ones_like(margin), where=is_used).min(
+        axis=1, initial=1.0
+    )
     share = np.minimum(plan.problem.tree.min_over_children(by_child[:, None]), 1.0)
     return np.where(share < TOLERANCE, 0.0, share)
 
 
 def _margins(plan: Plan) -> Array:
-    """How far each column of `_watched` may rise, then how far each may fall."""
+    """How far each column of `_powers_and_flows` may rise, then how far each may fall."""
     lowest, highest = _allowed(plan)
-    planned = _watched(plan, plan.power)
+    planned = _powers_and_flows(plan, plan.power)
     return np.hstack([highest - planned, planned - lowest])
 
 
-def _strain(plan: Plan, extra: Array) -> Array:
+def _margin_used(plan: Plan, extra: Array) -> Array:
     """The most of each margin that is used if the renewables deliver up to this much more than planned."""
-    planned = _watched(plan, plan.power)
-    strain = np.zeros((len(planned), 2 * planned.shape[1]))
+    planned = _powers_and_flows(plan, plan.power)
+    margin_used = np.zeros((len(planned), 2 * planned.shape[1]))
     for unit in np.flatnonzero(extra[1:].any(axis=0)):
         delivered = plan.power[:, plan.problem.plant.columns.renewables].copy()
         delivered[:, unit] += extra[:, unit]
-        change = _watched(plan, _power_with(plan, delivered)) - planned
-        strain += np.maximum(np.hstack([change, -change]), 0.0)
-    return strain
+        change = _powers_and_flows(plan, _power_with(plan, delivered)) - planned
+        margin_used += np.maximum(np.hstack([change, -change]), 0.0)
+    return margin_used
 
 
 def _power_with(plan: Plan, renewable_power: Array) -> Array:
@@ -78,7 +80,7 @@ def _power_with(plan: Plan, renewable_power: Array) -> Array:
     )
 
 
-def _watched(plan: Plan, power: Array) -> Array:
+def _powers_and_flows(plan: Plan, power: Array) -> Array:
     """The generators' and storages' powers, then the line flows."""
     plant = plan.problem.plant
     added = physics.injections(plant, power - plan.power, 0 * plan.served)
@@ -87,7 +89,7 @@ def _watched(plan: Plan, power: Array) -> Array:
 
 
 def _allowed(plan: Plan) -> tuple[Array, Array]:
-    """The range of each column of `_watched`. More renewable power only ever lowers the other units'."""
+    """The range of each column of `_powers_and_flows`. More renewable power only lowers the units'."""
     problem, plant = plan.problem, plan.problem.plant
     generators = plant.columns.generators
     before = np.vstack([np.nan_to_num(plant.initial_power), plan.power[1:, generators]])[problem.tree.parent]

@@ -18,6 +18,8 @@ TOLERANCE = 1e-6  # relative to the problem's typical power
 
 
 class Limit(Enum):
+    """The kinds of limit that a plan is checked against. The values name them in messages."""
+
     SETPOINT = "setpoint limits"
     POWER = "power limits"
     BALANCE = "power balance"
@@ -35,12 +37,12 @@ class Limit(Enum):
 
 
 HARMS = frozenset({Limit.SHED, Limit.SURPLUS, Limit.RESERVE})
-"""Limits that give in an emergency."""
+"""Limits that a plan may break in an emergency, at a cost to the supply or its safety."""
 WAIVERS = frozenset({Limit.MINIMUM_TIME, Limit.METERED_ENERGY})
-"""Limits that do not apply where keeping them would cost the lights."""
+"""Limits that are waived where keeping them would put the supply at risk."""
 
 Breaches = dict[Limit, Array]
-# A plan never changes, and is asked about several times. Its entry goes when it does.
+# Plans are immutable and checked several times, so results are cached for as long as the plan lives.
 _CHECKED: WeakKeyDictionary[Plan, Breaches] = WeakKeyDictionary()
 
 
@@ -85,7 +87,7 @@ def excess_over(plan: Plan, limit: Limit) -> Array:
 
 
 def typical_size(problem: Problem, limit: Limit) -> float:
-    """What a limit's excess is relative to: a whole switch, or the problem's typical power."""
+    """The scale of a limit's excess: 1 for on/off states, else the problem's typical power."""
     return 1.0 if limit in _IN_SWITCH_STATES else problem.power_base
 
 
@@ -137,7 +139,7 @@ def _commitment(plan: Plan) -> Array:
 
 
 def _grid_forming(plan: Plan) -> Array:
-    """How far a whole grid-forming unit is missing. An island may do without only if it is dead."""
+    """How far each island falls short of one running grid-forming unit. A dead island may need none."""
     noise = TOLERANCE * plan.problem.power_base
 
     def missing(plant: Plant, commitment: Array, injection: Array) -> Array:
@@ -163,7 +165,7 @@ def _ramp(plan: Plan) -> Array:
 
 
 def _flexible_load(plan: Plan) -> Array:
-    """How far one runs below its least power, or is given more than its day needs."""
+    """The power by which a running flexible load is below its `p_min`, or exceeds its day's need."""
     problem, plant = plan.problem, plan.problem.plant
     power = plan.power[:, plant.columns.flexible_loads]
     excess = np.minimum(power, np.array([unit.p_min for unit in plant.site.flexible_loads]) - power)
@@ -214,5 +216,7 @@ _MEASURES: dict[Limit, Callable[[Plan], Array]] = {
     Limit.MINIMUM_TIME: _minimum_time,
     Limit.METERED_ENERGY: _metered_energy,
 }
+# Limits whose excess is in on/off states rather than power or energy.
 _IN_SWITCH_STATES = {Limit.COMMITMENT, Limit.GRID_FORMING, Limit.MINIMUM_TIME}
+# Limits on what a node decides. Only these apply at the root, to which no step leads.
 _AT_DECISIONS = {Limit.SETPOINT, Limit.COMMITMENT}

@@ -16,21 +16,21 @@ from solver_core.site.flexible_days import FlexibleDay
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Tables with a row a node.
+    """The decisions on a scenario tree and their consequences, as tables with a row a node.
 
-    `setpoint` and `commitment` are decided at a node, for the steps to its children. Everything else
-    belongs to the step that leads to the node, so its first row is zero (or the measured state).
+    `setpoint` and `commitment` are decided at a node, for the steps to its children. Everything else belongs
+    to the step that leads to the node, so its first row is zero (or the measured state).
     """
 
     problem: Problem
     setpoint: Array
-    """By dispatched unit."""
+    """Power setpoints, with a column for each of `Plant.dispatched`."""
     commitment: Array
     """By generator: 1 for on, 0 for off, and between where it is relaxed."""
     shed: Array
-    """By load."""
+    """Power not served, by load."""
     surplus: Array
-    """By generator."""
+    """Power that the grid cannot absorb, by generator; zero except in an emergency."""
 
     @cached_property
     def step_commitment(self) -> Array:
@@ -63,6 +63,7 @@ class Plan:
 
     @cached_property
     def energy(self) -> Array:
+        """Nodes by storages: the stored energy at the end of the step that leads to each node."""
         plant, tree = self.problem.plant, self.problem.tree
         energy = np.tile(plant.initial_energy, (len(tree), 1))
         power = self.power[:, plant.columns.storages]
@@ -72,7 +73,7 @@ class Plan:
 
     @cached_property
     def energy_before(self) -> Array:
-        """At the start of the step that leads to each node."""
+        """Nodes by storages: the stored energy at the start of the step that leads to each node."""
         return self.energy[self.problem.tree.parent.clip(0)]
 
     @cached_property
@@ -86,12 +87,12 @@ class Plan:
         parts["terminal"] *= ~problem.decides
         if problem.cost_to_go is not None:
             parts["terminal"] = problem.cost_to_go.at(self.energy, commitment)
-        parts |= self._duty_costs()
+        parts |= self._penalty_costs()
         weight = problem.discount * (problem.tree.stage > 0)
         return {part: weight * cost for part, cost in parts.items()}
 
     def energy_served(self, day: FlexibleDay) -> Array:
-        """To a flexible load in that day's steps, by each node that ends the last of them."""
+        """The energy that a flexible load gets in `day.steps`, for each node at the end of those steps."""
         problem, column = self.problem, self.problem.plant.columns.flexible_loads.start + day.load
         nodes = problem.tree.stages[day.steps.stop]
         served = np.zeros(len(nodes))
@@ -102,8 +103,8 @@ class Plan:
             )
         return served
 
-    def _duty_costs(self) -> dict[str, Array]:
-        """The prices of quiet hours, charge targets and flexible loads, where the plan meets any."""
+    def _penalty_costs(self) -> dict[str, Array]:
+        """Each node's penalties for quiet hours, charge targets and flexible loads, where there are any."""
         problem, stages = self.problem, self.problem.tree.stages
         parts: dict[str, Array] = defaultdict(lambda: np.zeros(len(problem.tree)))
         if problem.quiet_cost.any():
@@ -114,7 +115,7 @@ class Plan:
             parts["charge_targets"][nodes] += target.price * missing
         for day in problem.flexible_days:
             left = day.need - self.energy_served(day)
-            parts["flexible_loads"][stages[day.steps.stop]] += day.cost_of_leaving(left)
+            parts["flexible_loads"][stages[day.steps.stop]] += day.deferral_cost(left)
         return parts
 
     @cached_property
@@ -152,5 +153,5 @@ def plan_giving(problem: Problem, power: Array, commitment: Array, shed: Array, 
 
 
 def without_noise(problem: Problem, powers: Array, digits: int = 11) -> Array:
-    """Powers rounded far below any meaning, so that 0.4 does not read 0.39999999999999997."""
+    """Round powers to `digits` places of the typical power, so that 0.4 does not read 0.39999999999999997."""
     return powers.round(digits - int(np.floor(np.log10(problem.power_base)))) + 0.0

@@ -1,4 +1,4 @@
-"""What a plan is asked for."""
+"""The `Problem`: all the inputs of one optimisation, with the tables by node that follow from them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,6 +16,7 @@ from solver_core.site.fuel import running_cost
 from solver_core.site.plant import Plant
 from solver_core.tree.scenario_tree import ScenarioTree
 
+# In `cost_base`, the cheapest generator counts as at most this many times cheaper than the dearest item.
 WIDEST_COST_RATIO = 1e10
 
 
@@ -27,7 +28,7 @@ class Problem:
     tree: ScenarioTree
     control: Control
     cost_to_go: CostToGo | None = None
-    """From the look-ahead. It takes the place of each storage's `terminal_value`."""
+    """The look-ahead's cost of all that follows the leaves. It replaces each storage's `terminal_value`."""
 
     @cached_property
     def available(self) -> Array:
@@ -61,7 +62,7 @@ class Problem:
         return np.minimum(self.tree.stage, self.tree.horizon - 1)
 
     def each_step(self, figures: Callable[[Plant], Array | Mask]) -> Array:
-        """A table with a row a step."""
+        """A table of `figures(plant)`, with a row for the plant of each step."""
         return np.array([figures(plant) for plant in self.step_plants])
 
     @cached_property
@@ -75,7 +76,7 @@ class Problem:
 
     @cached_property
     def setpoint_range(self) -> tuple[Array, Array]:
-        """Nodes by dispatched units that are on, for the step that each node decides."""
+        """Nodes by dispatched units: the setpoint limits while on, in the step that a node decides."""
         least, most = self.each_step(lambda plant: plant.p_min), self.each_step(lambda plant: plant.p_max)
         return least[self.step_from], most[self.step_from]
 
@@ -90,7 +91,7 @@ class Problem:
 
     @cached_property
     def is_ramped(self) -> Mask:
-        """Nodes by generators: where a ramp limit holds. An outage or a derating that begins beats it."""
+        """Nodes by generators: where a ramp limit holds. A new outage or derating overrides it."""
         plant, generators = self.plant, self.plant.columns.generators
         before = np.vstack([plant.p_max, self.p_max[1:]])[self.tree.parent, generators]
         has_limit = np.array([g.ramp_per_hour is not None for g in plant.site.generators], dtype=bool)
@@ -124,7 +125,7 @@ class Problem:
 
     @cached_property
     def charge_targets(self) -> list[ChargeTarget]:
-        """Those that the tree must see to."""
+        """The charge targets, each moved to a step within the tree."""
         mean_load = float(self.load[1:].sum(axis=1).mean())
         return targets_in_tree(self.plant, self.tree.horizon, None if self.cost_to_go else mean_load)
 
@@ -140,6 +141,7 @@ class Problem:
 
     @cached_property
     def discount(self) -> Array:
+        """For each node, the discount factor on its cost."""
         return self.control.discount ** self.tree.stage.astype(float)
 
     @cached_property

@@ -11,14 +11,14 @@ from solver_core.tree.scenario_tree import ScenarioTree
 
 class NestedRisk(NamedTuple):
     to_go: Array
-    """For each node, the risk of all that follows it. That of node 0 is the objective."""
+    """For each node, the risk of all the costs after it. That of node 0 is the objective."""
     probability: Array
     """Each node's probability under the worst-case distribution."""
 
 
 def nested_risk(tree: ScenarioTree, cost: Array, alpha: float) -> NestedRisk:
-    """From the leaves back: a node's risk is the AVaR of its children's cost plus their own risk."""
-    # The extra last node fills up the tables of children. It is impossible, and never the worst.
+    """The nested risk of a cost by node: each node's is the AVaR of its children's cost plus their risk."""
+    # An extra last node pads the tables of children. It has probability 0, and is never the worst.
     outcome, likelihood = np.append(cost, -np.inf), np.append(tree.conditional_probability, 0.0)
     to_go, weight = np.zeros(len(tree)), np.ones(len(tree) + 1)
     for parents, children in zip(tree.stages[-2::-1], tree.child_tables[::-1], strict=True):

@@ -1,4 +1,4 @@
-"""Average value-at-risk."""
+"""Average value-at-risk (AVaR, also called CVaR) of one discrete distribution."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,7 @@ from solver_core.errors import InputError
 def risk_adjusted_probability(costs: ArrayLike, probabilities: ArrayLike, alpha: float) -> Array:
     """The distribution `q ≤ probabilities / alpha` under which the expected cost is largest.
 
-    Tables give one for each row.
+    Given tables, it returns a distribution for each row.
 
     >>> risk_adjusted_probability([5, 4, 6, 2], [0.1, 0.2, 0.3, 0.4], alpha=0.5).round(9).tolist()
     [0.2, 0.2, 0.6, 0.0]

@@ -1,4 +1,7 @@
-"""Energies that storages are to hold at certain times. They are prices, so that none costs the lights."""
+"""Energies that storages should hold at set times, for `charge_to` orders and periodic full charges.
+
+Missing a target is penalised rather than forbidden, so that a target cannot make a plan infeasible.
+"""
 
 from math import floor
 from typing import NamedTuple
@@ -7,25 +10,29 @@ import numpy as np
 
 from solver_core.site.plant import Plant
 
-# Prices of missing energy, as multiples of the generators'. An order also outranks quiet hours, and this
-# many hours outside the band. A full charge that is late waits for the end of the quiet hours.
+# Penalties on missing energy, as multiples of the generators' energy price. An order's also outweighs quiet
+# hours, and BAND_HOURS outside the band. A full charge's is below the default price of quiet hours, so a late
+# one waits until they end.
 ORDER_FACTOR, BAND_HOURS, FULL_CHARGE_FACTOR = 30.0, 6.0, 5.0
-# Without a look-ahead, charging begins as if it went at only this share of the rate that seems possible.
-SURE_RATE_SHARE = 0.7
+# Without a look-ahead, only this share of the possible charging rate is counted on. A lower share meets
+# targets more surely, but starts charging earlier.
+CHARGE_RATE_SHARE = 0.7
 
 
 class ChargeTarget(NamedTuple):
     step: int
-    """At whose end it is due."""
+    """The step at whose end the energy is due."""
     storage: int
+    """Position in `Site.storages`."""
     energy: float
     price: float
-    """Of each energy that is missing then."""
+    """The penalty per unit of energy that is missing then."""
     order: str | None = None
-    """The `id` of the order, unless it is a full charge."""
+    """The `id` of the order; None for a periodic full charge."""
 
 
 def ordered_targets(plant: Plant) -> list[ChargeTarget]:
+    """A target for each `charge_to` order."""
     site = plant.site
     quiet_price = max((g.quiet_cost_per_hour / g.p_max for g in site.generators if g.p_max), default=0.0)
     return [
@@ -43,7 +50,7 @@ def ordered_targets(plant: Plant) -> list[ChargeTarget]:
 
 
 def full_charge_targets(plant: Plant) -> list[ChargeTarget]:
-    """At the latest step at which each is still in time, or else at the first."""
+    """A target for each full charge that is due, at the last step that is in time, or step 0 if late."""
     site = plant.site
     return [
         ChargeTarget(
@@ -57,10 +64,11 @@ def full_charge_targets(plant: Plant) -> list[ChargeTarget]:
 
 
 def targets_in_tree(plant: Plant, horizon: int, mean_load: float | None) -> list[ChargeTarget]:
-    """One that is due after the tree asks of its last step what could no longer be made up.
+    """All targets, moved into the tree's `horizon` steps.
 
-    `mean_load` is given where no look-ahead sees to the rest. What the generators have to spare beside it
-    then limits the charging too.
+    One that is due later moves to the last step, less the energy that can still be charged afterwards.
+    `mean_load` is given if there is no look-ahead: the generators' spare power above that load then also
+    limits the charging.
     """
     found = []
     for target in [*ordered_targets(plant), *full_charge_targets(plant)]:
@@ -68,7 +76,7 @@ def targets_in_tree(plant: Plant, horizon: int, mean_load: float | None) -> list
         power = -storage.p_min
         if mean_load is not None:
             spare = plant.p_max[plant.columns.generators].sum() - mean_load
-            power = SURE_RATE_SHARE * min(power, max(spare, 0.0))
+            power = CHARGE_RATE_SHARE * min(power, max(spare, 0.0))
         energy = target.energy - later_steps * plant.site.step_hours * power * storage.charge_efficiency
         if energy > 0:
             found.append(target._replace(step=target.step - later_steps, energy=energy))

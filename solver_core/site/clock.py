@@ -1,9 +1,10 @@
-"""Steps on a site's local clock."""
+"""Conversions between UTC, a site's local time and the start times of its steps."""
 
 from datetime import UTC, datetime, timedelta
 
 from solver_core.site.site import Site
 
+# A poll that comes within this share of a step before the next one starts is planned for the next one.
 EARLY_POLL_SHARE = 0.1
 
 
@@ -12,7 +13,10 @@ def step_length(site: Site) -> timedelta:
 
 
 def in_utc(site: Site, time: datetime, near: datetime | None = None) -> datetime:
-    """The time in UTC. Without an offset it is local; in a doubled hour, the reading closer to `near`."""
+    """Convert a time to UTC, reading one without an offset as the site's local time.
+
+    In the hour that repeats when clocks go back, it takes the reading closer to `near`, or else the first.
+    """
     if time.tzinfo is not None:
         return time.astimezone(UTC)
     first, second = (time.replace(tzinfo=site.zone, fold=fold).astimezone(UTC) for fold in (0, 1))
@@ -39,10 +43,7 @@ def step_starts(site: Site, start: datetime, count: int) -> list[datetime]:
 
 
 def local_label(site: Site, time: datetime) -> str:
-    """A time as the site's operators read it.
-
-    Browsers know few zones' short names, so it gives the offset.
-    """
+    """Format a local time for operators, with a UTC offset because browsers know few zones' short names."""
     local = time.astimezone(site.zone)
     hours, minutes = divmod(abs(int(f"{local:%z}"[:5])), 100)
     offset = f"{local:%z}"[0] + (f"{hours}:{minutes:02}" if minutes else str(hours))

@@ -15,18 +15,21 @@ EXTREME_SCENARIOS = 2
 class Control(Derivable):
     """How decisions are made for a site.
 
-    The defaults here are the paper's. A site that looks ahead has its own, which `derived` shows.
+    The defaults here are those of Hans et al. (arXiv:1809.06062). A site with the look-ahead on has its own,
+    which `derived` shows.
     """
 
     alpha: Share = 0.5
-    """Share of worst outcomes whose mean is minimised: 1 is the expectation, 0 the worst case."""
+    """Share of worst outcomes whose mean cost is minimised: 1 is the expectation, 0 the worst case."""
     horizon: Annotated[Whole, Field(ge=1, le=MAX_HORIZON)] = 8
-    """Steps of the tree."""
+    """Depth of the scenario tree, in steps."""
     discount: Annotated[float, Field(strict=True, gt=0, le=1)] = 0.95
-    """Factor on the cost of each further step. Giving it turns the look-ahead off, unless that is given."""
+    """Factor on each further step's cost. Giving it turns the look-ahead off, unless that is set too."""
     lookahead_hours: Annotated[float, Field(strict=True, ge=0, le=MAX_LOOKAHEAD_HOURS)] = 0.0
-    """How far past the tree stored energy is valued; 0 is the paper's problem. Left out, it is on, unless
-    `discount` or a storage's `terminal_value` is given."""
+    """Hours past the tree over which stored energy is valued; 0 turns this look-ahead off.
+
+    If left out, the look-ahead is on, unless `discount` or a storage's `terminal_value` is given.
+    """
     branching: Annotated[
         list[Annotated[Whole, Field(ge=1, le=MAX_CHILDREN)]], Field(max_length=MAX_HORIZON)
     ] = [6, 2]
@@ -40,7 +43,7 @@ class Control(Derivable):
     relax_commitment_from_stage: Annotated[Whole, Field(ge=1, le=MAX_HORIZON)] | None = None
     """Stage from which generators may be fractionally on. It must lie past the last branching."""
     gap: Share = 0.001
-    """Relative distance from the proven bound at which a plan counts as optimal."""
+    """Relative distance from the proven bound, 0 to 1, at which a plan counts as optimal."""
     time_budget_s: Annotated[float, Field(strict=True, gt=0, le=MAX_TIME_BUDGET_S)] = 30.0
     """Seconds for the whole request."""
     seed: Annotated[Whole, Field(ge=0, le=2**63 - 1)] | None = None
@@ -53,7 +56,7 @@ class Control(Derivable):
         return self.model_copy(update=changes | {"derived": derived})
 
     def as_given(self) -> "Control":
-        """The same settings, of which none will be derived anew."""
+        """A copy in which every setting counts as set by the owner, so that none is derived again."""
         return Control(**self.model_dump(exclude={"derived"}))
 
     def widest_stages(self) -> list[int]:

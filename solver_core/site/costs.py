@@ -20,7 +20,7 @@ def step_costs(
     energy: Array,
     hours: Array | float,
 ) -> dict[str, Array]:
-    """Each of `COST_PARTS`, for each step. `terminal` is due only in a horizon's last step."""
+    """The cost of each step, split into `COST_PARTS`. The caller keeps `terminal` only for a last step."""
     site, columns = plant.site, plant.columns
     parts = {part: np.zeros(len(power)) for part in COST_PARTS}
     for column, generator in enumerate(site.generators):
@@ -44,7 +44,10 @@ def step_costs(
 
 
 def stored_energy_worth(site: Site) -> tuple[float | None, float]:
-    """The fuel and the money that it takes to store one energy, from the cheapest generator at full load."""
+    """The fuel and the money that the cheapest generator, at full load, needs to store a unit of energy.
+
+    The fuel is None if that generator's consumption is unknown.
+    """
     if not site.generators or not site.storages:
         return 0.0, 0.0
     unit = min(

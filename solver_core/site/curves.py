@@ -1,5 +1,4 @@
-"""Data-sheet curves: a turbine's power against wind speed, a generator's cost against power, and a
-storage's power limit against its charge."""
+"""Data-sheet curves: wind power by speed, a generator's cost by power, a storage's power limit by charge."""
 
 from itertools import pairwise
 from typing import Annotated, Self
@@ -89,7 +88,7 @@ def curve_between(points: CurvePoints, low: float, high: float) -> tuple[Array, 
 
 
 def convex_runs(corners: Array, values: Array) -> list[range]:
-    """The runs of corners over which a curve is convex. Neighbours share a corner."""
+    """Split a piecewise linear curve into convex parts, as ranges of corners. Neighbours share a corner."""
     slopes = np.diff(values) / np.diff(corners)
     kinks = np.flatnonzero(np.diff(slopes) < -1e-9 * np.abs(slopes[1:])) + 1
     ends = [0, *kinks.tolist(), len(corners) - 1]

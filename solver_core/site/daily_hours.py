@@ -1,4 +1,4 @@
-"""Hours of the day, on a site's local clock."""
+"""Windows of local time that repeat daily, such as a generator's quiet hours."""
 
 from typing import Annotated, Any, Self
 
@@ -30,7 +30,7 @@ TimeOfDay = Annotated[str, Field(max_length=8, examples=["22:00"]), AfterValidat
 
 
 class DailyWindow(Schema):
-    """The same hours of each day, on the site's clock. They may pass midnight."""
+    """The same hours of each day, in the site's local time. A window may pass midnight."""
 
     from_: TimeOfDay = Field(alias="from")
     """When it begins, as HH:MM."""
@@ -52,7 +52,7 @@ DailyHours = Annotated[list[DailyWindow], Field(max_length=MAX_DAILY_WINDOWS), B
 
 
 def minutes_by_step(hours: list[DailyWindow], step_minutes: int) -> Mask:
-    """The steps of a day by their minutes: whether each lies within these hours."""
+    """Whether each minute of a day lies in a window, with a row a step and a column a minute of the step."""
     within, minute = np.zeros(MINUTES_A_DAY, dtype=bool), np.arange(MINUTES_A_DAY)
     for window in hours:
         begun, ended = minute >= _minutes(window.from_), minute >= _minutes(window.until)

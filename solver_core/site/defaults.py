@@ -1,6 +1,7 @@
-"""What a site leaves out, worked out from its own figures.
+"""Defaults for the costs and settings that a site leaves out, derived from its other figures.
 
-With the look-ahead off, the values are the paper's: its tree, and no cost that was not given.
+With the look-ahead off, the tree is that of Hans et al. (arXiv:1809.06062), here called the paper, and
+running, start and storage costs that were not given stay zero.
 """
 
 from math import ceil, inf
@@ -14,7 +15,7 @@ from solver_core.site.units import Generator, Storage
 if TYPE_CHECKING:
     from solver_core.site.site import Site
 
-# Chosen on the islands benchmark: see docs/studies.md.
+# Settings with the look-ahead on, chosen with benchmarks/islands.py: see docs/studies.md.
 LOOKAHEAD_CONTROL: dict[str, Any] = {
     "lookahead_hours": 36.0,
     "alpha": 1.0,
@@ -24,14 +25,15 @@ LOOKAHEAD_CONTROL: dict[str, Any] = {
     "gap": 0.001,
 }
 PAPER_CONTROL = {name: Control.model_fields[name].default for name in LOOKAHEAD_CONTROL}
-# A start costs as much as this long at full load.
+# A start costs as much as this many hours at full load. More means fewer starts, but more idling.
 START_HOURS = 0.1
-# An hour outside the band costs this many times the fuel that would close the distance.
+# An hour outside the band costs this many times the fuel that would close the distance. More keeps the band
+# more strictly, and burns more fuel to do so.
 BAND_PRICE_FACTOR = 20.0
 # Energy left where the look-ahead ends may yet be curtailed, so it is worth less than the fuel that it saves.
 TERMINAL_SHARE = 0.8
-# Both are far above any fuel that breaking them could save, and far below the look-ahead's price of lost
-# load.
+# Penalties for running in quiet hours and for a flexible load's unserved energy, as multiples of the energy
+# price: far above any fuel that could be saved, and far below the look-ahead's price of lost load.
 QUIET_FACTOR = UNDONE_FACTOR = 10.0
 
 
@@ -56,7 +58,7 @@ def with_defaults(site: "Site") -> dict[str, Any]:
 
 
 def energy_price(site: "Site") -> float:
-    """What a unit of energy costs from the generators at full load; a typical diesel's if it is free."""
+    """The generators' mean cost per unit of energy at full load, or a typical diesel's if all are free."""
     costs = [(full_load_cost(with_fuel_priced(g, site.fuel)), g.p_max) for g in site.generators]
     rating = sum(p_max for cost, p_max in costs if cost > 0)
     if not rating:
@@ -72,13 +74,17 @@ def _looks_ahead(site: "Site") -> bool:
 
 
 def _lookahead_control(site: "Site") -> dict[str, Any]:
-    """Only the tree knows minimum times and ramps, so it grows to span them, up to the paper's horizon."""
+    """Default settings with the look-ahead on.
+
+    Only the tree models minimum times and ramps, so its horizon grows to span them, up to the paper's.
+    """
     needed = [_steps_to_span(site, generator) for generator in site.generators]
     needed.append(len(site.control.branching) if site.control.gives("branching") else 1)
     return LOOKAHEAD_CONTROL | {"horizon": min(max(1, *needed), PAPER_CONTROL["horizon"])}
 
 
 def _steps_to_span(site: "Site", generator: Generator) -> int:
+    """The steps that the tree needs to cover a generator's minimum times and its full ramp."""
     ramp_minutes = 60 * (generator.p_max - generator.p_min) / (generator.ramp_per_hour or inf)
     minutes = max(generator.min_down_minutes, ramp_minutes)
     # One more step at p_min is harmless where a storage takes the surplus.
@@ -88,7 +94,7 @@ def _steps_to_span(site: "Site", generator: Generator) -> int:
 
 
 def _generator_costs(site: "Site", generator: Generator) -> dict[str, float]:
-    """A start's cost. If no generator of the site costs anything to run, also a typical diesel's fuel."""
+    """The default start cost, and a typical diesel's running costs if no generator of the site has any."""
     running = {}
     if not any(map(_has_running_cost, site.generators)) and not (
         generator.gives("cost_per_hour") or generator.gives("cost_per_energy")
@@ -113,7 +119,7 @@ def _has_running_cost(generator: Generator) -> bool:
 
 
 def _cost_of_a_litre_a_kwh(site: "Site") -> float:
-    """Per unit of the site's energy. Without a fuel price, money is counted in litres."""
+    """The cost per unit of the site's energy of burning 1 L/kWh. Without a fuel price, a litre costs 1."""
     return KILOWATTS[site.power_unit] * ((site.fuel and site.fuel.price) or 1.0)
 
 

@@ -1,4 +1,4 @@
-"""Units with the limits that a poll or an order leaves them. One that is out of service has `p_max` 0."""
+"""Copies of units with the reduced limits that a poll or an order sets. Out of service means `p_max` 0."""
 
 from typing import TypeVar
 
@@ -10,7 +10,7 @@ Rated = TypeVar("Rated", Generator, Storage, Renewable, DumpLoad, FlexibleLoad, 
 
 
 def limited(unit: Rated, p_max: float) -> Rated:
-    """A unit that is limited to below its least power cannot run."""
+    """The unit derated to `p_max`. If that is below its least running power, it is out of service."""
     if p_max >= unit.p_max:
         return unit
     if isinstance(unit, Storage):
@@ -26,6 +26,7 @@ def out_of_service(unit: Rated) -> Rated:
 
 
 def as_reported(unit: Rated, entry: UnitState | None) -> Rated:
+    """The unit with the outage or derating that its entry in a poll's state reports."""
     if entry is None:
         return unit
     if not entry.available:
@@ -37,7 +38,7 @@ def generator_as_reported(generator: Generator, entry: GeneratorState) -> Genera
     derated = as_reported(generator, entry)
     if derated.p_max > 0:
         return derated
-    # An outage beats ramps and minimum times.
+    # An outage overrides ramps and minimum times.
     unbound = {"min_up_minutes": 0.0, "min_down_minutes": 0.0, "ramp_per_hour": None, "fuel_curve": None}
     return derated.model_copy(update=unbound)
 
@@ -56,12 +57,12 @@ def _storage_within(storage: Storage, p_min: float, p_max: float) -> Storage:
         "p_min": p_min,
         "p_max": p_max,
         "droop_share": storage.droop_share * (storage.forms_grid and p_min < p_max),
-        "charge_curve": _in_the_same_power(storage.charge_curve, storage.p_min, p_min),
-        "discharge_curve": _in_the_same_power(storage.discharge_curve, storage.p_max, p_max),
+        "charge_curve": _rescaled_curve(storage.charge_curve, storage.p_min, p_min),
+        "discharge_curve": _rescaled_curve(storage.discharge_curve, storage.p_max, p_max),
     }
     return storage.model_copy(update=changes)
 
 
-def _in_the_same_power(curve: CurvePoints | None, rating: float, derated: float) -> CurvePoints | None:
-    """A derating and a curve are two limits, and the one does not scale the other."""
+def _rescaled_curve(curve: CurvePoints | None, rating: float, derated: float) -> CurvePoints | None:
+    """Rescale a curve's shares to a derated rating, so that it still allows the same absolute powers."""
     return [(charge, share * rating / derated) for charge, share in curve] if curve and derated else None

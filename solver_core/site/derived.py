@@ -13,15 +13,17 @@ DerivedValue = StrictInt | Number | Annotated[list[Whole], Field(max_length=MAX_
 
 class Derivable(Schema):
     derived: Annotated[dict[Identifier, DerivedValue], Field(max_length=20)] = {}
-    """The fields that were left out, with the values that they got. If it is sent back, a field that still
-    has that value counts as left out."""
+    """The fields that were left out, with the defaults that were derived for them.
+
+    If this is sent back, a field that still has its derived value counts as left out.
+    """
 
     def gives(self, name: str) -> bool:
         """Whether the owner set this field."""
         return name in self.model_fields_set and self.derived.get(name) != getattr(self, name)
 
     def filled_with(self, values: Mapping[str, Any]) -> Self:
-        """A copy that takes these values where the owner set none, and forgets all that it took before."""
+        """A copy with these values in the fields that the owner left out, replacing those derived earlier."""
         fields = type(self).model_fields
         outdated = {
             name: fields[name].default

@@ -1,5 +1,4 @@
-"""What each flexible load needs in the days that a plan touches, and what it costs to leave that for
-later."""
+"""The energy that each flexible load needs on each day of a plan, and the cost of deferring it."""
 
 from math import ceil
 from typing import NamedTuple
@@ -10,7 +9,7 @@ from solver_core.arrays import Array
 from solver_core.site.plant import Plant
 from solver_core.site.units import FlexibleLoad
 
-# Of the energy a day. Less than this is not reported as undone.
+# A shortfall below this share of `energy_per_day` is not reported.
 NEGLIGIBLE_SHARE = 0.005
 
 
@@ -18,33 +17,39 @@ class FlexibleDay(NamedTuple):
     """One flexible load in the part of one local day that the tree covers."""
 
     load: int
+    """Position in `Site.flexible_loads`."""
     steps: range
     need: float
+    """The energy that it still needs on that day."""
     most: float
-    """The need, or more where it cannot be met without passing it at `p_min`."""
+    """The most energy it may get: `need`, or more if whole steps at `p_min` must overshoot that."""
     slopes: Array
     constants: Array
-    """Leaving energy after these steps costs the highest of these lines, and at least nothing."""
+    """With `slopes`, the lines whose maximum is the cost of energy still unserved after `steps`."""
 
-    def cost_of_leaving(self, energy: Array) -> Array:
+    def deferral_cost(self, energy: Array) -> Array:
+        """The cost, at least zero, of leaving each of these energies unserved after `steps`."""
         return np.max(energy[:, None] * self.slopes + self.constants, axis=1, initial=0.0)
 
 
 def energy_needed(plant: Plant, step: int) -> Array:
-    """By flexible load, on the day of this step. Today's is less what each has had."""
+    """The energy that each flexible load needs on this step's day, less what it has had if that is today."""
     daily = np.array([unit.energy_per_day for unit in plant.site.flexible_loads])
     is_today = plant.timetable.day_of(step) == plant.timetable.day_of(0)
     return np.maximum(daily - is_today * plant.energy_today, 0.0)
 
 
 def energy_possible(plant: Plant, steps: range) -> Array:
-    """Steps by flexible loads: the most that each can take."""
+    """The most energy that each flexible load can take, as steps by flexible loads."""
     most = [then.hours * then.p_max[then.columns.flexible_loads] for then in map(plant.in_step, steps)]
     return np.reshape(most, (len(steps), len(plant.site.flexible_loads)))
 
 
 def left_undone(plant: Plant, planned: Array) -> dict[str, float]:
-    """What today lacks if the loads get the `planned` energy by step, and all that they can take after it."""
+    """The energy that flexible loads will still lack at midnight, by id.
+
+    They get `planned`, which is energy as steps by flexible loads, and then all that they can take.
+    """
     if not plant.site.flexible_loads:
         return {}
     midnight = plant.timetable.end_of_day(0)
@@ -58,9 +63,9 @@ def left_undone(plant: Plant, planned: Array) -> dict[str, float]:
 
 
 def flexible_days(plant: Plant, horizon: int, later_prices: Array) -> list[FlexibleDay]:
-    """`later_prices` are those of energy in the steps after the tree.
+    """A `FlexibleDay` for each flexible load and each local day that the tree's `horizon` steps touch.
 
-    Past them, the generators' price holds.
+    `later_prices` are the energy prices of the steps after the tree. Past them, the generators' price holds.
     """
     days, first = [], 0
     while plant.site.flexible_loads and first < horizon:
@@ -76,12 +81,12 @@ def flexible_days(plant: Plant, horizon: int, later_prices: Array) -> list[Flexi
 
 
 def _least_that_meets(unit: FlexibleLoad, need: float, hours: float) -> float:
+    """The energy at `p_min` over the fewest steps in which `need` can be met."""
     return ceil(need / (unit.p_max * hours) - 1e-6) * unit.p_min * hours if unit.p_max else 0.0
 
 
 def _cheapest_first(energies: Array, prices: Array, need: float, undone_cost: float) -> tuple[Array, Array]:
-    """The lines of the cost of filling these steps in the order of their prices, and leaving the rest
-    undone."""
+    """Slopes and constants of the cost of filling these steps cheapest first, the rest at `undone_cost`."""
     is_useful = (energies > 0) & (prices < undone_cost)
     slopes, group = np.unique(prices[is_useful], return_inverse=True)
     widths = np.bincount(group, energies[is_useful], len(slopes))

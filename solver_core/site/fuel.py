@@ -9,9 +9,9 @@ from solver_core.schema import Identifier, Positive, Schema
 from solver_core.site.curves import curve_at, curve_between
 from solver_core.site.units import Generator
 
-# Per unit has no size, and is taken for kW where a typical figure is needed.
+# Kilowatts in each power unit. "pu" has no physical size, and counts as kW where a typical figure is needed.
 KILOWATTS = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "pu": 1.0}
-# Litres that a typical diesel set burns: an hour for each kW of its rating, and for each kWh that it gives.
+# A typical diesel set's consumption: litres an hour per kW of rating, plus litres per kWh produced.
 IDLE_LITRES, LITRES_A_KWH = 0.08, 0.25
 LITRES = {"l", "litre", "litres", "liter", "liters"}
 
@@ -22,9 +22,9 @@ class Fuel(Schema):
     """What the generators burn."""
 
     unit: Identifier = "L"
-    """What it is measured in."""
+    """The unit in which fuel is measured."""
     price: Positive | None = None
-    """Cost of one such unit."""
+    """Cost of one unit of fuel, in the site's currency."""
 
 
 def with_fuel_priced(generator: Generator, fuel: Fuel | None) -> Generator:
@@ -40,7 +40,7 @@ def with_fuel_priced(generator: Generator, fuel: Fuel | None) -> Generator:
 
 
 def running_cost(generator: Generator, commitment: Array, power: Array) -> Array:
-    """Cost per hour. A fraction of a generator costs that fraction of a whole one at the same loading."""
+    """A generator's cost per hour. A fractional commitment scales a whole one's at the same loading."""
     loading = np.divide(power, commitment, out=np.zeros_like(power), where=commitment > 0)
     whole = (
         generator.cost_per_hour + generator.cost_per_energy * loading + generator.cost_quadratic * loading**2
@@ -60,6 +60,7 @@ def is_in_litres(fuel: Fuel | None) -> bool:
 
 
 def fuel_basis(generator: Generator, fuel: Fuel | None, power_unit: str) -> FuelBasis | None:
+    """Where a generator's fuel figures come from: its own curve, a typical diesel's, or None if neither."""
     if generator.fuel_use is not None:
         return "fuel_use"
     return "typical" if is_in_litres(fuel) and power_unit != "pu" else None
@@ -68,7 +69,7 @@ def fuel_basis(generator: Generator, fuel: Fuel | None, power_unit: str) -> Fuel
 def fuel_per_hour(
     generator: Generator, fuel: Fuel | None, power_unit: str, on: Array, power: Array
 ) -> Array | None:
-    """In the fuel's unit. None if there is nothing to go by."""
+    """The fuel that a generator burns per hour, in the fuel's unit; None if it has no `fuel_basis`."""
     if generator.fuel_use is not None:
         return on * np.interp(power, *curve_between(generator.fuel_use, generator.p_min, generator.p_max))
     if fuel_basis(generator, fuel, power_unit) is None:

@@ -1,4 +1,4 @@
-"""DC power flow."""
+"""The grid's connected parts (islands), and the line flows of a DC power flow."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -10,11 +10,11 @@ from scipy.sparse.csgraph import connected_components
 from solver_core.arrays import Array, Indices, read_only
 from solver_core.site.units import Line
 
-REMEMBERED_GRIDS = 16
+GRID_CACHE_SIZE = 16
 
 
 class _Branch(NamedTuple):
-    """All of a line that the flows depend on."""
+    """The fields of a line on which the flows depend, as a cache key."""
 
     from_bus: str
     to_bus: str
@@ -31,7 +31,7 @@ def incidence(buses: Sequence[str], lines: Sequence[Line | _Branch]) -> Array:
 
 
 def island_of_each_bus(buses: Sequence[str], lines: Sequence[Line]) -> Indices:
-    """A number for each bus, shared by the buses that the lines connect. It cannot be written to."""
+    """An island number for each bus, shared by the buses that the lines connect. Read-only."""
     return _islands(tuple(buses), _branches(lines))
 
 
@@ -44,13 +44,13 @@ def _branches(lines: Sequence[Line]) -> tuple[_Branch, ...]:
     return tuple(_Branch(line.from_bus, line.to_bus, line.susceptance) for line in lines)
 
 
-@lru_cache(REMEMBERED_GRIDS)
+@lru_cache(GRID_CACHE_SIZE)
 def _islands(buses: tuple[str, ...], lines: tuple[_Branch, ...]) -> Indices:
     touches = np.abs(incidence(buses, lines))
     return read_only(connected_components(touches.T @ touches, directed=False)[1].astype(np.intp))
 
 
-@lru_cache(REMEMBERED_GRIDS)
+@lru_cache(GRID_CACHE_SIZE)
 def _flow_factors(buses: tuple[str, ...], lines: tuple[_Branch, ...]) -> Array:
     ends = incidence(buses, lines)
     factors = np.zeros_like(ends)

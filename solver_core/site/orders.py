@@ -1,4 +1,4 @@
-"""What an operator tells the controller, and whether that fits the site and the other orders."""
+"""Operators' orders, such as outages and must-run periods, checked against the site and each other."""
 
 from collections.abc import Sequence
 from datetime import UTC, datetime
@@ -22,7 +22,7 @@ UNITS_OF_KIND: dict[OrderKind, tuple[str, ...]] = {
     "extra_load": ("loads",),
     "charge_to": ("storages",),
 }
-FIGURE_OF_KIND = {"limit": "power", "extra_load": "power", "charge_to": "energy"}
+REQUIRED_FIELD_OF_KIND = {"limit": "power", "extra_load": "power", "charge_to": "energy"}
 
 
 class OrderTerms(Schema):
@@ -37,17 +37,22 @@ class OrderTerms(Schema):
     until: Timestamp
     """When it ends or, for `charge_to`, when the energy is needed."""
     power: Number | None = None
-    """For `limit`, the derated `p_max`. For `extra_load`, what is added to the forecast; it may be
-    negative."""
+    """For `limit`, the derated `p_max`. For `extra_load`, what is added to the forecast.
+
+    In the site's `power_unit`. An extra load may be negative.
+    """
     energy: NonNegative | None = None
-    """For `charge_to`, the stored energy to reach."""
+    """For `charge_to`, the stored energy to reach, in the site's `power_unit` times an hour."""
     note: Annotated[str, Field(max_length=1000, pattern=r"^[^\x00]*$")] | None = None
-    """Why, for other people."""
+    """Free text for other operators, such as the reason."""
 
     @model_validator(mode="after")
-    def _has_its_figure(self) -> Self:
+    def _has_its_required_field(self) -> Self:
         for name in ("power", "energy"):
-            is_needed, is_given = FIGURE_OF_KIND.get(self.kind) == name, getattr(self, name) is not None
+            is_needed, is_given = (
+                REQUIRED_FIELD_OF_KIND.get(self.kind) == name,
+                getattr(self, name) is not None,
+            )
             if is_needed and not is_given:
                 raise InputError(
                     name, f"{name} is missing, but an order of kind {self.kind} needs it. Add it."
@@ -61,9 +66,9 @@ class OrderTerms(Schema):
         return self
 
     def on_the_clock_of(self, site: Site) -> Self:
-        """With its times in UTC.
+        """A copy with its times in UTC, reading those without an offset as the site's local time.
 
-        In an hour that the clock repeats, it begins in the first and ends in the last.
+        In the hour that repeats when clocks go back, `from` takes the first reading and `until` the second.
         """
         begins, ends = (
             in_utc(site, self.from_),
@@ -95,17 +100,17 @@ class OrderTerms(Schema):
 
 
 class Order(OrderTerms):
-    """An order as a decision gets it."""
+    """An operator's order, with the id by which decisions refer to it."""
 
     id: Identifier = "order"
-    """By which decisions name it."""
+    """The name by which decisions refer to this order."""
 
 
 Given = TypeVar("Given", bound=Order)
 
 
 def check_order(site: Site, order: OrderTerms) -> None:
-    """Refuse an order that the site has no unit for."""
+    """Refuse an order whose unit the site lacks or is of the wrong kind, or that exceeds a capacity."""
     lists = UNITS_OF_KIND[order.kind]
     units = {unit.id: unit for name in lists for unit in getattr(site, name)}
     if order.unit not in units:
@@ -123,7 +128,7 @@ def check_order(site: Site, order: OrderTerms) -> None:
 
 
 def check_orders(site: Site, orders: Sequence[Given]) -> list[Given]:
-    """A list that was given all at once, with its times in UTC. Errors name the order's position."""
+    """Check orders singly and in pairs, and return them in UTC. An error names the order at fault."""
     checked: list[Given] = []
     for position, order in enumerate(orders):
         try:

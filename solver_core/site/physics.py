@@ -17,14 +17,14 @@ def renewable_power(cap: Array, available: Array) -> Array:
 
 
 def switched_on(plant: Plant, commitment: Array) -> Array:
-    """How far each dispatched unit is on: a generator by its commitment, every other unit wholly."""
+    """Each dispatched unit's on-state, 0 to 1: a generator's commitment, and 1 for every other unit."""
     on = np.ones((len(commitment), len(plant.dispatched)))
     on[:, plant.columns.generators] = commitment
     return on
 
 
 def island_totals(plant: Plant, table: Array) -> Array:
-    """Sums by island of a table over all units, or over the first of them."""
+    """Sum a table's columns by island. They are `Site.units`, or a leading part of that list."""
     return table @ plant.membership[: table.shape[1]]
 
 
@@ -43,7 +43,7 @@ def line_flows(plant: Plant, injection: Array) -> Array:
 
 
 def droop_response(plant: Plant, commitment: Array, deficit: Array) -> Array:
-    """The power that each unit adds when its island lacks `deficit`, by its share of those that are on."""
+    """The power that each unit adds, by its droop share, when its island lacks the power `deficit`."""
     shares = switched_on(plant, commitment) * plant.droop_share
     total = island_totals(plant, shares)
     rho = np.divide(deficit, total, out=np.zeros(deficit.shape), where=total > 0)
@@ -53,9 +53,9 @@ def droop_response(plant: Plant, commitment: Array, deficit: Array) -> Array:
 def unit_power(
     plant: Plant, setpoint: Array, commitment: Array, available: Array, load: Array, surplus: Array
 ) -> Array:
-    """What each dispatched unit does once the load and the available renewable power are known.
+    """Each dispatched unit's actual power, once the load and the available renewable power are known.
 
-    `surplus` is each generator's power that does not reach the grid; it is zero but in an emergency.
+    `surplus` is each generator's power that does not reach the grid; it is zero except in an emergency.
     """
     power = np.where(switched_on(plant, commitment) > 0, setpoint, 0.0)
     power[:, plant.columns.renewables] = renewable_power(power[:, plant.columns.renewables], available)
@@ -91,7 +91,10 @@ def next_energy(plant: Plant, energy: Array, power: Array) -> Array:
 def storage_ratings(
     plant: Plant, energy: Array, limits: list[PowerLimit] | None = None
 ) -> tuple[Array, Array]:
-    """The least and most power of each storage in a step that begins at this energy, full or empty aside."""
+    """Each storage's least and most power in a step that begins at `energy`, by its ratings and curves.
+
+    Running full or empty is ignored here: `storage_power_range` adds that.
+    """
     storages = plant.columns.storages
     zeros = np.zeros(energy.shape)
     least, most = zeros + plant.p_min[storages], zeros + plant.p_max[storages]
@@ -114,6 +117,6 @@ def storage_power_range(plant: Plant, energy: Array, lowest: Array, highest: Arr
 
 
 def ramp_limits(generator: Generator, hours: float) -> tuple[float, float]:
-    """The most change of power in a step while running, and at a start or stop."""
+    """The largest change of power in a step: first while running, second at a start or stop."""
     ramp = min(generator.p_max, (generator.ramp_per_hour or np.inf) * hours)
     return ramp, max(ramp, generator.p_min)

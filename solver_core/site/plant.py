@@ -1,4 +1,4 @@
-"""A site as it stands at one poll: outages and deratings applied, with its initial conditions."""
+"""The `Plant`: a site at one poll, with outages and deratings applied and its initial conditions."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -38,15 +38,16 @@ class Columns(NamedTuple):
 
     @property
     def sinks(self) -> slice:
-        """The units that consume what they are told to: dump loads and flexible loads."""
+        """The units that consume at a setpoint: dump loads and flexible loads."""
         return slice(self.dump_loads.start, self.flexible_loads.stop)
 
 
 @dataclass(frozen=True, eq=False)
 class Plant:
-    """`site` holds the limits in force; a unit or line that is out of service has `p_max` 0.
+    """A site with its measured state, as the planner sees it.
 
-    Those are the poll's, which hold throughout. `in_step` adds what orders and the time of day bring.
+    `site` holds the limits that the poll reports, which apply to every step; a unit or line that is out of
+    service has `p_max` 0. `in_step` adds those from orders and the time of day.
     """
 
     site: Site
@@ -57,20 +58,20 @@ class Plant:
     held_steps: Indices
     """For each generator, the steps for which a minimum time still holds it in its present state."""
     run_hours: Array
-    """For each generator; NaN if they are not known."""
+    """Each generator's hour counter; NaN if it is unknown."""
     initial_power: Array
-    """For each generator; NaN if it is on at an unknown power."""
+    """Each generator's measured power; NaN if it is on at an unknown power."""
     initial_energy: Array
     full_charge_hours: Array
-    """For each storage, the time left for its full charge; infinite unless one is due."""
+    """For each storage, the hours left for its full charge; infinite unless one is due."""
     energy_today: Array
-    """What each flexible load has had."""
+    """The energy that each flexible load has had since local midnight."""
     energy_price: float
-    """Of the generators' energy. Prices that the site does not give are multiples of it."""
+    """The generators' cost per unit of energy. Penalties that the site does not give are multiples of it."""
     start: datetime = ANY_TIME
     orders: Sequence[Order] = ()
     first_switch: tuple[int, bool] | None = None
-    """A generator's column, and the command that it must get for the first step. For explanations."""
+    """A generator's column and the on/off command forced on it in the first step, to explain a decision."""
     elapsed_minutes: float = 0.0
     """How much of the first step is already over, and is not planned."""
 
@@ -123,7 +124,7 @@ class Plant:
 
     @property
     def hours(self) -> float:
-        """The length of the first step."""
+        """The length of the first step, less the part that is already over."""
         return self.site.step_hours - self.elapsed_minutes / 60
 
     @cached_property
@@ -131,9 +132,9 @@ class Plant:
         return Timetable(self.site, self.start, self.orders)
 
     def in_step(self, step: int, count: int = 1) -> "Plant":
-        """The plant in this step, counted from 0, with all that is in force in any of `count` steps from it.
+        """The plant under the orders and daily hours that touch any of `count` steps from `step` (0 is now).
 
-        Its initial conditions stay as they are. Steps that are alike give the very same object.
+        Its initial conditions do not change. Steps under the same conditions share one object.
         """
         timetable = self.timetable
         in_force = InForce() if timetable.is_empty else timetable.in_force(range(step, step + count))
@@ -173,7 +174,7 @@ class Plant:
 
     @cached_property
     def p_min(self) -> Array:
-        """While a unit is on. A flexible load can always rest, so its least power is checked apart."""
+        """Each dispatched unit's least power while on; 0 for a flexible load, whose own is checked apart."""
         least = np.array([getattr(unit, "p_min", 0.0) for unit in self.dispatched])
         least[self.columns.flexible_loads] = 0.0
         return least
@@ -194,7 +195,7 @@ class Plant:
 
     @cached_property
     def energy_floor(self) -> Array:
-        """Zero, or what a meter that reads below zero says is there."""
+        """Each storage's least allowed energy: zero, or the measured energy if its meter reads below zero."""
         return np.minimum(0.0, self.initial_energy)
 
     @cached_property
@@ -237,11 +238,12 @@ class Plant:
 
     @cached_property
     def energy_ceiling(self) -> Array:
+        """Each storage's most allowed energy: its capacity, or the measured energy if that is higher."""
         return np.maximum(self.capacity, self.initial_energy)
 
     @cached_property
     def power_limits(self) -> list[PowerLimit]:
-        """From the storages' curves."""
+        """The limits that the storages' charge and discharge curves set."""
         storages = enumerate(self.site.storages)
         return [limit for s, storage in storages for limit in power_limits(s, storage, self.hours)]
 
@@ -257,7 +259,7 @@ class Plant:
 
     @cached_property
     def island_of(self) -> Indices:
-        """For each unit, the part of the grid that it is in. Only a line out of service makes two."""
+        """For each unit, the number of its connected part of the grid. Only line outages make several."""
         if self.line_limit.all():
             return np.zeros(len(self.site.units), dtype=np.intp)
         islands = island_of_each_bus(self.site.buses, [line for line in self.site.lines if line.p_max])[
@@ -272,7 +274,7 @@ class Plant:
 
     @cached_property
     def must_be_formed(self) -> Mask:
-        """The islands that have a load, and a unit that can form their grid. Any other may be dead."""
+        """The islands that must stay energised: those with a load and a unit that can form their grid."""
         can_form = self.droop_share @ self.membership[: self.columns.loads.start] > 0
         return can_form & self.membership[self.columns.loads].any(axis=0)
 
@@ -288,6 +290,7 @@ class Plant:
         return [unit for unit in range(columns.start, columns.stop) if self.island_of[unit] == island]
 
     def steps_in(self, minutes: float) -> int:
+        """The steps needed to cover these minutes, rounded up."""
         return _steps_in(self.site, minutes)
 
 

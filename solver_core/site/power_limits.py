@@ -11,10 +11,12 @@ CHARGING, DISCHARGING = -1, 1
 
 
 class PowerLimit(NamedTuple):
-    """`direction` times a step's power is at most this curve of the energy at the step's start."""
+    """A limit on a storage's charging or discharging power, as a curve of the energy at a step's start."""
 
     storage: int
+    """Position in `Site.storages`."""
     direction: int
+    """`CHARGING` or `DISCHARGING`. The limit applies to this sign times the power."""
     energies: Array
     powers: Array
 
@@ -23,10 +25,11 @@ class PowerLimit(NamedTuple):
 
 
 def power_limits(position: int, storage: Storage, hours: float) -> list[PowerLimit]:
-    """A setpoint is held for a whole step, so it must fit the curve at every charge that the step passes.
+    """Turn a storage's charge and discharge curves into limits for a step of `hours`.
 
-    A curve has one peak. Towards it, the limit is lowest at the step's start. Past it, the limit is lowest
-    at the step's end, which lies the step's energy further on.
+    A setpoint is held for the whole step, so it must fit the curve at every charge that the step passes. A
+    curve has one peak. Moving towards it, the limit is lowest at the step's start; past it, at the step's
+    end.
     """
     limits = []
     for direction, curve, rating, energy_a_power in (

@@ -1,4 +1,4 @@
-"""The spinning reserve. Tables have a row a step, and results a column an island."""
+"""The spinning reserve required and held. Tables have a row a step, and results a column an island."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from solver_core.site.plant import Plant
 
 
 def reserve_lacking(plant: Plant, commitment: Array, power: Array, load: Array, energy: Array) -> Array:
-    """Negative where there is some to spare. `energy` is at the step's start."""
+    """The reserve power missing; negative if there is some to spare. `energy` is at a step's start."""
     reserve = plant.site.reserve
     if reserve is None:
         return np.zeros((len(power), 0))
@@ -25,7 +25,7 @@ def reserve_lacking(plant: Plant, commitment: Array, power: Array, load: Array, 
 
 
 def swings(plant: Plant, power: Array, load: Array) -> Array:
-    """The headroom that the load and the renewables call for."""
+    """The headroom required for swings of load and renewables: their power times the reserve shares."""
     reserve, shares = plant.site.reserve, np.zeros(len(plant.site.units))
     if reserve is not None:
         shares[plant.columns.renewables] = [reserve.share_of(unit) for unit in plant.site.renewables]
@@ -34,24 +34,24 @@ def swings(plant: Plant, power: Array, load: Array) -> Array:
 
 
 def bridging_hours(plant: Plant) -> float:
-    """For how long the storages stand in for a generator that has tripped."""
+    """How long the storages must cover for a generator that has tripped."""
     reserve = plant.site.reserve
     return ((reserve and reserve.start_minutes) or plant.site.step_minutes) / 60
 
 
 def _headroom(plant: Plant, spare: Array, deliverable: Array) -> Array:
-    """A storage counts for what its energy sustains for one more step."""
+    """The grid-forming units' spare power. A storage counts only what it can sustain for one more step."""
     storages = plant.columns.storages
     spare[:, storages] = np.minimum(spare[:, storages], deliverable / plant.site.step_hours)
     return island_totals(plant, np.maximum(spare, 0.0) * (plant.droop_share > 0))
 
 
 def _uncovered_trip(plant: Plant, commitment: Array, power: Array, most: Array) -> Array:
-    """What the other grid-forming units could not take over, for the generator of which that is most."""
+    """The power that the other grid-forming units could not take over after the worst generator trip."""
     generators, islands = plant.columns.generators, plant.island_of[plant.columns.generators]
     spare = (most - power) * (plant.droop_share > 0)
     uncovered = power[:, generators] - (island_totals(plant, spare)[:, islands] - spare[:, generators])
-    # One that is off cannot trip. The storages are never overdrawn by more than their rating.
+    # A generator that is off cannot trip. The storages' total rating is a big-M that voids its term.
     uncovered -= (1 - commitment) * plant.p_max[plant.columns.storages].sum()
     is_member = plant.membership[generators] > 0
     return np.where(is_member, uncovered[:, :, None], -np.inf).max(axis=1, initial=-np.inf)

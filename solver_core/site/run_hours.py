@@ -1,4 +1,4 @@
-"""Which generators can stand in for each other, and in which order they should then run."""
+"""Which generators are identical ("twins"), and the order in which to run them to even out their hours."""
 
 from collections import defaultdict
 from itertools import pairwise
@@ -25,7 +25,7 @@ def twins_by_run_hours(plant: Plant) -> list[tuple[int, int]]:
 def twins_at_every_step(plant: Plant) -> list[tuple[int, int]]:
     """Pairs of identical generators, of which the second never needs to run without the first.
 
-    Those that run come first, and then those that have run less. Sorting any plan into that order adds no
+    Running generators come first, then those with fewer run hours. Sorting any plan into that order adds no
     start and no stop. That does not hold with a ramp or a minimum time, so such generators are left out.
     """
     pairs: list[tuple[int, int]] = []
@@ -38,7 +38,7 @@ def twins_at_every_step(plant: Plant) -> list[tuple[int, int]]:
 
 
 def _identical(plant: Plant) -> list[list[int]]:
-    """Groups of two or more that no order tells apart, each by rising run hours."""
+    """Groups of identical generators that no operator's order names, each sorted by rising run hours."""
     if plant.first_switch is not None or len(set(plant.p_max[plant.columns.generators])) == len(plant.was_on):
         return []
     ordered = {order.unit for order in plant.orders}

@@ -1,4 +1,4 @@
-"""Figures that are allowed, but hardly belong to one plant."""
+"""Warnings about site figures that are valid but implausible, such as those given in the wrong unit."""
 
 import re
 from collections.abc import Iterator
@@ -11,12 +11,14 @@ from solver_core.site.fuel import KILOWATTS, full_load_cost, is_in_litres, with_
 from solver_core.site.site import Site
 from solver_core.site.units import Generator, Renewable, Storage
 
-# Shares of a generator's rating between which its curve should end.
+# Shares of a generator's rating between which its fuel curve should end.
 CURVE_ENDS = (0.7, 1.3)
 PLAUSIBLE_LITRES_A_KWH = (0.15, 0.8)
-HIGHEST_LEAST_LOAD = 0.75
-# Hours in which a storage empties at full power.
+# The highest plausible `p_min`, as a share of `p_max`.
+HIGHEST_P_MIN_SHARE = 0.75
+# The plausible range of hours in which a storage empties at full power.
 STORAGE_HOURS = (0.05, 100.0)
+# As a share of the capacity. A narrower band may have been given in percent.
 NARROWEST_BAND = 0.2
 _NAMES_POWER = re.compile(r"power|(?<![a-z])[km]w(?![a-z])", re.IGNORECASE)
 _NAMES_SPEED = re.compile(r"speed|(?<![a-z])(m/s|mps)(?![a-z])", re.IGNORECASE)
@@ -52,7 +54,7 @@ def _of_generator(site: Site, unit: Generator) -> Iterator[str]:
             f"{unit.id} costs nothing to run, so no fuel would be saved. "
             "Give its costs, or its fuel_use and the fuel's price."
         )
-    if HIGHEST_LEAST_LOAD * unit.p_max < unit.p_min < unit.p_max:
+    if HIGHEST_P_MIN_SHARE * unit.p_max < unit.p_min < unit.p_max:
         yield (
             f"{unit.id} would never run below {unit.p_min / unit.p_max:.0%} of its rating; 30 % is usual. "
             "Check its p_min."

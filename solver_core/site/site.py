@@ -1,4 +1,4 @@
-"""A microgrid as its owner describes it."""
+"""The `Site` document: a microgrid as its owner describes it, and the checks that it can work."""
 
 from collections.abc import Iterator, Mapping
 from functools import cache
@@ -20,6 +20,7 @@ from solver_core.site.units import DumpLoad, FlexibleLoad, Generator, Line, Load
 from solver_core.time_units import MINUTES_A_DAY
 
 UNIT_LISTS = ("generators", "storages", "renewables", "dump_loads", "flexible_loads", "loads")
+# Lines that differ by more than this make the power flow ill-conditioned.
 WIDEST_SUSCEPTANCE_RATIO = 1e9
 ADDED_BY_THE_SERVICE = ("id", "version", "created_at")
 
@@ -30,20 +31,18 @@ OldRule = Literal["load following", "cycle charging", "combined dispatch"]
 
 
 class Reserve(Schema):
-    """Upward headroom that the grid-forming units keep: for swings within a step, and for losing a
-    generator."""
+    """Upward headroom that grid-forming units keep, for swings within a step and for a generator trip."""
 
     load_share: Share = 0.0
-    """Share of the load."""
+    """Headroom to keep as a share of the load, 0 to 1."""
     wind_share: Share = 0.0
-    """Share of the wind power delivered."""
+    """Headroom to keep as a share of the wind power delivered, 0 to 1."""
     solar_share: Share = 0.0
-    """Share of the solar power delivered."""
+    """Headroom to keep as a share of the solar power delivered, 0 to 1."""
     largest_generator: Flag = False
     """Whichever running generator trips, the units that stay on must be able to carry its load at once."""
     start_minutes: Annotated[float, Field(strict=True, ge=0.1, le=MINUTES_A_DAY)] | None = None
-    """For how long the storages must then hold out, until another generator has started; a step by
-    default."""
+    """Minutes for which storages must cover a trip, until another generator starts; a step by default."""
 
     def share_of(self, renewable: Renewable) -> float:
         return {"wind": self.wind_share, "solar": self.solar_share, "other": 0.0}[renewable.kind]
@@ -68,22 +67,33 @@ class Site(Schema):
     timezone: Annotated[str, Field(max_length=64)] = "UTC"
     """IANA name of the local clock."""
     location: Location | None = None
+    """Where the site is. Needed only to fetch weather forecasts for it."""
     step_minutes: Annotated[Whole, Field(ge=1, le=360)] = 30
-    """Length of a step. It must divide a day."""
+    """Length of a step, in minutes. It must divide a day."""
     currency: Identifier | None = None
     """What every cost is counted in, such as USD. It is only shown."""
     fuel: Fuel | None = None
+    """The fuel's unit and price. Needed if a generator gives `fuel_use`."""
     old_rule: OldRule = "load following"
-    """How the plant was run before. Reports estimate the savings against it."""
+    """The dispatch rule by which the plant was run before. Reports estimate the savings against it."""
     generators: Annotated[list[Generator], Field(max_length=MAX_UNITS)] = []
+    """Units that burn fuel and are switched on and off."""
     storages: Annotated[list[Storage], Field(max_length=MAX_UNITS)] = []
+    """Batteries and other energy stores."""
     renewables: Annotated[list[Renewable], Field(max_length=MAX_UNITS)] = []
+    """Wind, solar and other units whose available power is forecast."""
     dump_loads: Annotated[list[DumpLoad], Field(max_length=MAX_UNITS)] = []
+    """Controllable sinks for surplus power, such as heaters."""
     flexible_loads: Annotated[list[FlexibleLoad], Field(max_length=MAX_UNITS)] = []
+    """Loads that need a set energy each day, at times that the controller chooses."""
     loads: Annotated[list[Load], Field(min_length=1, max_length=MAX_UNITS)]
+    """Demand that is forecast and must be served."""
     lines: Annotated[list[Line], Field(max_length=MAX_LINES)] = []
+    """Connections between buses. Without any, the site is one bus."""
     reserve: Reserve | None = None
+    """The spinning reserve to keep; none if null."""
     control: Control = Control()
+    """The controller's settings."""
 
     @property
     def step_hours(self) -> float:
@@ -124,8 +134,8 @@ class Site(Schema):
 
     @model_validator(mode="before")
     @classmethod
-    def _as_the_service_answers_it(cls, given: Any) -> Any:
-        """A site that was read from the service has three fields more."""
+    def _drop_service_fields(cls, given: Any) -> Any:
+        """Drop the fields that the service adds, so that a site read from it can be sent back as it is."""
         if (
             isinstance(given, dict)
             and given.keys() >= set(ADDED_BY_THE_SERVICE)
@@ -163,7 +173,7 @@ class Site(Schema):
         return self
 
     def under(self, overrides: Control) -> Self:
-        """The site with these settings laid over its own, and all that is left out derived anew."""
+        """A copy with these control settings overriding its own, and its defaults derived again."""
         control = self.control.overridden_by(overrides)
         if "discount" in overrides.model_fields_set and not control.gives("lookahead_hours"):
             control = control.overridden_by(Control(lookahead_hours=0.0))
@@ -171,13 +181,13 @@ class Site(Schema):
         return site.model_copy(update=with_defaults(site))
 
     def with_control(self, changes: Mapping[str, object]) -> Self:
-        """As `under`, for settings that a user typed: the site is checked as a whole with them."""
+        """Like `under`, but for unchecked input: the whole site is first validated with the changes."""
         document = self.model_dump()
         Site.model_validate(document | {"control": document["control"] | dict(changes)})
         return self.under(Control.model_validate(changes))
 
     def with_lookahead(self, hours: float) -> Self:
-        """The site with its units' costs as they are under this look-ahead. Other settings stay."""
+        """A copy with this look-ahead, and its units' default costs derived for it. Other settings stay."""
         if hours == self.control.lookahead_hours:
             return self
         return self.under(self.control.as_given().overridden_by(Control(lookahead_hours=hours)))
@@ -203,14 +213,15 @@ class Site(Schema):
                 "Branch less, or shorten the horizon.",
             )
 
-    def _located(self, kinds: tuple[str, ...]) -> Iterator[tuple[str, Unit]]:
+    def _units_with_paths(self, kinds: tuple[str, ...]) -> Iterator[tuple[str, Unit]]:
+        """Each unit of these lists, with its dotted path for error messages."""
         for kind in kinds:
             for position, unit in enumerate(getattr(self, kind)):
                 yield f"{kind}.{position}", unit
 
     def _check_ids(self) -> None:
         seen: set[str] = set()
-        for path, unit in self._located((*UNIT_LISTS, "lines")):
+        for path, unit in self._units_with_paths((*UNIT_LISTS, "lines")):
             if unit.id in seen:
                 raise InputError(
                     f"{path}.id", f"The id {unit.id} is repeated. Give every unit and line its own."
@@ -259,7 +270,7 @@ class Site(Schema):
         islands = island_of_each_bus(buses, self.lines)
         main = np.bincount(islands).argmax()
         cut_off = [bus for bus, island in zip(buses, islands, strict=True) if island != main]
-        for path, unit in self._located(UNIT_LISTS):
+        for path, unit in self._units_with_paths(UNIT_LISTS):
             if unit.bus is None:
                 raise InputError(f"{path}.bus", f"{unit.id} has no bus, but the site has lines. Give it one.")
             if unit.bus in cut_off:

@@ -1,4 +1,4 @@
-"""What a gateway measures at the start of a step."""
+"""The plant's measured state, as a poll reports it, and its checks against the site."""
 
 from collections.abc import Mapping, Sequence
 from typing import Annotated
@@ -13,33 +13,34 @@ from solver_core.site.site import Site, energy_unit_of
 from solver_core.site.units import Generator, Line, Storage, Unit
 
 STATE_LISTS = ("storages", "generators", "renewables", "dump_loads", "flexible_loads", "lines")
+# A charge up to this share of the capacity beyond empty or full is taken for meter error; more is refused.
 CHARGE_TOLERANCE = 0.02
 
 
 class UnitState(Schema):
-    """Whether a unit can be used, and how far. It holds for the whole horizon."""
+    """A unit's availability and derating, which hold for the whole horizon, and its measured power."""
 
     available: Flag = True
     """If false, the unit is out of service, and its other fields may be left out."""
     p_max: NonNegative | None = None
-    """A derated limit, at most the site's."""
+    """A derated limit, in the site's `power_unit`; at most the unit's rated `p_max`."""
     power: Number | None = None
-    """Its measured power, signed as its setpoint is. It is kept, shown and cross-checked."""
+    """Measured power, in the site's `power_unit`, signed like the setpoint. Logged and cross-checked."""
 
 
 class StorageState(UnitState):
     """A storage's charge, as exactly one of `energy`, `soc` and `soc_percent`."""
 
     energy: Number | None = None
-    """Stored energy."""
+    """Stored energy, in the site's `power_unit` times an hour."""
     soc: Number | None = None
     """Stored energy as a share of the capacity, 0 to 1."""
     soc_percent: Number | None = None
-    """The same, 0 to 100."""
+    """Stored energy as a percentage of the capacity, 0 to 100."""
     p_min: NonPositive | None = None
-    """A derated charging limit."""
+    """A derated charging limit, as a negative number in the site's `power_unit`."""
     hours_since_full: NonNegative | None = None
-    """Time since it was last fully charged. If left out, it follows from the logged polls."""
+    """Hours since it was last fully charged. If left out, it follows from the logged polls."""
 
     def stored_energy(self, storage: Storage) -> float | None:
         if self.soc is not None:
@@ -50,14 +51,14 @@ class StorageState(UnitState):
 
 
 class GeneratorState(UnitState):
-    """A generator's switch."""
+    """Whether a generator is running, for how long, and at what power."""
 
     on: Flag | None = None
     """Whether it runs. Needed unless it is unavailable."""
     minutes_in_state: NonNegative | None = None
-    """Time since it last started or stopped. If left out, it follows from the logged polls."""
+    """Minutes since it last started or stopped. If left out, it follows from the logged polls."""
     power: Number | None = None
-    """Its measured power, from which the first ramp counts."""
+    """Measured power, in the site's `power_unit`. The first step's ramp limit counts from it."""
     must_run: Flag = False
     """Keep it on for the whole horizon."""
     run_hours: NonNegative | None = None
@@ -65,25 +66,34 @@ class GeneratorState(UnitState):
 
 
 class FlexibleLoadState(UnitState):
-    """How far a flexible load has come today."""
+    """A flexible load's availability, and the energy that it has had today."""
 
     energy_today: NonNegative | None = None
-    """Energy that it has had since local midnight. If left out, it is counted from the logged setpoints."""
+    """Energy that it has had since local midnight, in the site's `power_unit` times an hour.
+
+    If left out, it is counted from the logged setpoints.
+    """
 
 
 class PlantState(Schema):
     """The measured state, by unit id. Every storage and generator must be listed."""
 
     storages: Annotated[dict[Identifier, StorageState], Field(max_length=MAX_UNITS_OF_A_KIND)] = {}
+    """The charge of every storage, by id."""
     generators: Annotated[dict[Identifier, GeneratorState], Field(max_length=MAX_UNITS_OF_A_KIND)] = {}
+    """The on/off state of every generator, by id."""
     renewables: Annotated[dict[Identifier, UnitState], Field(max_length=MAX_UNITS_OF_A_KIND)] = {}
+    """Outages, deratings and measured power of renewables, by id. One left out is fully available."""
     dump_loads: Annotated[dict[Identifier, UnitState], Field(max_length=MAX_UNITS_OF_A_KIND)] = {}
+    """Outages, deratings and measured power of dump loads, by id. One left out is fully available."""
     flexible_loads: Annotated[dict[Identifier, FlexibleLoadState], Field(max_length=MAX_UNITS_OF_A_KIND)] = {}
+    """The state of flexible loads, by id. One left out is fully available."""
     lines: Annotated[dict[Identifier, UnitState], Field(max_length=MAX_LINES)] = {}
+    """Outages, deratings and measured flow of lines, by id. One left out is fully available."""
 
     @property
     def measured_power(self) -> dict[str, float]:
-        """Of the units and lines that give theirs."""
+        """The measured power of each unit and line that reports one, by id."""
         entries = (entry for kind in STATE_LISTS for entry in getattr(self, kind).items())
         return {name: entry.power for name, entry in entries if entry.power is not None}
 

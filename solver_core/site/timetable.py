@@ -20,19 +20,19 @@ UNIT_ORDERS = ("out_of_service", "limit", "must_run")
 
 
 class InForce(NamedTuple):
-    """What sets some steps apart from a step without any timetable."""
+    """The orders and daily hours that apply in some steps. The default means none."""
 
     orders: tuple[int, ...] = ()
-    """Positions among the timetable's orders."""
+    """Positions in `Timetable.orders`."""
     quiet: tuple[int, ...] = ()
-    """The generators that should not run."""
+    """Positions of the generators that are in their quiet hours."""
     closed: tuple[int, ...] = ()
-    """The flexible loads that are outside their hours."""
+    """Positions of the flexible loads that are outside their hours."""
 
 
 @dataclass(frozen=True, eq=False)
 class Timetable:
-    """Steps are counted from 0, which begins at `start`."""
+    """Maps a site's orders and daily hours onto steps. Step 0 begins at `start`."""
 
     site: Site
     start: datetime
@@ -40,7 +40,7 @@ class Timetable:
 
     @cached_property
     def is_empty(self) -> bool:
-        """Whether the units are alike in all steps."""
+        """Whether no order or daily hours restrict a unit in any step."""
         return not (self._spans or self._quiet_steps or self._open_steps)
 
     def local_time(self, step: int) -> datetime:
@@ -57,15 +57,15 @@ class Timetable:
         return later
 
     def position(self, time: datetime) -> float:
-        """In steps from the start."""
+        """A time as a fractional number of steps from `start`."""
         return (time - self.start) / step_length(self.site)
 
     def last_step_before(self, time: datetime) -> int:
-        """The last step that is over by then; the first if none is."""
+        """The last step that has ended by `time`, or 0 if none has."""
         return max(floor(self.position(time) + 1e-9) - 1, 0)
 
     def in_force(self, steps: range) -> InForce:
-        """All that touches any of these steps."""
+        """The orders and daily hours that touch any of these steps."""
         times = map(self.local_time, steps if self._quiet_steps or self._open_steps else ())
         of_day = [timedelta(hours=t.hour, minutes=t.minute) // step_length(self.site) for t in times]
         return InForce(
@@ -77,7 +77,7 @@ class Timetable:
         )
 
     def site_under(self, in_force: InForce) -> Site:
-        """With the limits that these orders and hours leave its units."""
+        """The site with its units derated or out of service, as these orders and hours demand."""
         orders = [self.orders[position] for position in in_force.orders]
         stopped = {order.unit for order in orders if order.kind == "out_of_service"}
         stopped |= {self.site.flexible_loads[f].id for f in in_force.closed}
@@ -98,7 +98,7 @@ class Timetable:
         return np.array([generator.id in names for generator in self.site.generators], dtype=bool)
 
     def extra_load(self, steps: range) -> Array:
-        """Steps by loads. An order that covers part of a step counts for that part."""
+        """The power that `extra_load` orders add, as steps by loads. Part of a step counts in proportion."""
         names, begins = [load.id for load in self.site.loads], np.array(steps)
         extra = np.zeros((len(steps), len(names)))
         for order in (order for order in self.orders if order.kind == "extra_load"):

@@ -15,7 +15,7 @@ from solver_core.site.derived import Derivable
 Minutes = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=14 * 24 * 60)]
 Efficiency = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0.01, le=1)]
 FuelCurve = Annotated[list[tuple[NonNegative, NonNegative]], Field(min_length=2, max_length=MAX_CURVE_POINTS)]
-Order = Annotated[Whole, Field(ge=0, le=6)]
+LagOrder = Annotated[Whole, Field(ge=0, le=6)]
 Differences = Annotated[Whole, Field(ge=0, le=2)]
 
 
@@ -30,35 +30,44 @@ class Generator(Derivable, Unit):
     """A unit that is switched on and off, and burns fuel."""
 
     p_max: Positive
-    """Most power."""
+    """Rated power, in the site's `power_unit`."""
     p_min: NonNegative = 0.0
-    """Least power while on."""
+    """Least power while on, in the site's `power_unit`."""
     droop_share: NonNegative = Field(default_factory=lambda given: given.get("p_max"))
     """Weight with which it takes up imbalances; `p_max` by default. At 0 it does not form the grid."""
     cost_per_hour: NonNegative = 0.0
-    """Cost of an hour on, at any power."""
+    """Cost of an hour on, at any power, in the site's currency."""
     cost_per_energy: NonNegative = 0.0
-    """Cost per energy produced."""
+    """Cost of the energy produced, in the site's currency per `power_unit` times an hour."""
     cost_quadratic: NonNegative = 0.0
-    """Cost per hour and squared power."""
+    """Cost of an hour on, in the site's currency per squared `power_unit` of output."""
     start_cost: NonNegative = 0.0
-    """Cost of one start. With the look-ahead, six minutes at full load by default."""
+    """Cost of one start, in the site's currency. With the look-ahead, six minutes at full load by default."""
     stop_cost: NonNegative = 0.0
-    """Cost of one stop."""
+    """Cost of one stop, in the site's currency."""
     min_up_minutes: Minutes = 0.0
-    """Least time on after a start."""
+    """Least time on after a start, in minutes."""
     min_down_minutes: Minutes = 0.0
-    """Least time off after a stop."""
+    """Least time off after a stop, in minutes."""
     fuel_curve: FuelCurve | None = None
-    """Pairs of power and cost per hour, joined by straight lines. Adds to the other costs."""
+    """Pairs of power, in the site's `power_unit`, and cost per hour, in its currency.
+
+    They are joined by straight lines, and add to the other costs.
+    """
     fuel_use: FuelCurve | None = None
-    """Pairs of power and fuel per hour, likewise. At the site's `fuel.price` it adds to the other costs."""
+    """Pairs of power, in the site's `power_unit`, and fuel per hour, in its `fuel.unit`.
+
+    They are joined by straight lines. At the site's `fuel.price`, they add to the other costs.
+    """
     ramp_per_hour: Positive | None = None
-    """Most change of power in an hour. A start or stop may always jump by `p_min`."""
+    """Most change of power in an hour, in the site's `power_unit`. A start or stop may jump by `p_min`."""
     quiet_hours: DailyHours = []
-    """When it should not run. It still does before load is shed."""
+    """Daily hours in which it should not run. It still runs if load would otherwise be shed."""
     quiet_cost_per_hour: NonNegative = 0.0
-    """Price of running in a step that touches those hours. By default, ten hours' fuel at full load."""
+    """Penalty per hour of running in a step that touches `quiet_hours`, in the site's currency.
+
+    By default, the cost of ten hours' fuel at full load.
+    """
 
     @field_validator("fuel_curve", "fuel_use", mode="before")
     @classmethod
@@ -90,29 +99,35 @@ class Storage(Derivable, Unit):
     """A battery or the like. Positive power discharges it."""
 
     p_max: Positive
-    """Most discharging power."""
+    """Most discharging power, in the site's `power_unit`."""
     p_min: NonPositive = Field(default_factory=lambda given: -given.get("p_max", 0.0))
-    """Most charging power, as a negative number; `-p_max` by default."""
+    """Most charging power, as a negative number in the site's `power_unit`; `-p_max` by default."""
     droop_share: NonNegative = Field(default_factory=lambda given: given.get("p_max"))
     """Weight with which it takes up imbalances; `p_max` by default. At 0 it does not form the grid."""
     capacity: Positive
-    """Most energy stored."""
+    """Most energy stored, in the site's `power_unit` times an hour."""
     band_min: NonNegative = 0.0
-    """Lower end of the energy band to stay in."""
+    """Lower end of the energy band to stay in, in the site's `power_unit` times an hour."""
     band_max: NonNegative = Field(default_factory=lambda given: given.get("capacity"))
-    """Upper end of that band; `capacity` by default."""
+    """Upper end of the energy band, in the site's `power_unit` times an hour; `capacity` by default."""
     band_cost: NonNegative = 0.0
-    """Cost per hour and energy outside the band. With the look-ahead, enough by default to keep the band."""
+    """Cost of an hour outside the band, in the site's currency per unit of energy outside it.
+
+    With the look-ahead, the default is high enough to keep the band.
+    """
     charge_efficiency: Efficiency = 1.0
-    """Share of the charging energy that is stored."""
+    """Share of the charging energy that is stored, 0.01 to 1."""
     discharge_efficiency: Efficiency = 1.0
-    """Share of the energy drawn that reaches the grid."""
+    """Share of the energy drawn that reaches the grid, 0.01 to 1."""
     self_discharge_per_hour: NonNegative = 0.0
-    """Energy lost each hour."""
+    """Energy lost each hour, in the site's `power_unit` times an hour; not a share."""
     wear_cost: NonNegative = 0.0
-    """Cost per energy discharged."""
+    """Cost of the energy discharged, in the site's currency per `power_unit` times an hour."""
     terminal_value: NonNegative = 0.0
-    """Worth per energy left where the plan ends. Giving it turns the look-ahead off, unless that is given."""
+    """Value of the energy left where the plan ends, in the site's currency per `power_unit` times an hour.
+
+    Giving it turns the look-ahead off, unless `control.lookahead_hours` is given too.
+    """
     grid_forming: Flag = True
     """If false, it follows its setpoint, takes no droop share and holds no reserve."""
     charge_curve: PowerCurve | None = None
@@ -149,10 +164,15 @@ class Storage(Derivable, Unit):
 class Arima(Schema):
     """Explicit seasonal ARIMA orders, in place of the built-in forecast model."""
 
-    order: tuple[Order, Differences, Order]
-    """(p, d, q)."""
-    seasonal_order: tuple[Order, Differences, Order, Annotated[Whole, Field(ge=0, le=336)]] = (0, 0, 0, 0)
-    """(P, D, Q, steps in a season)."""
+    order: tuple[LagOrder, Differences, LagOrder]
+    """(p, d, q): the orders of autoregression, differencing and moving average."""
+    seasonal_order: tuple[LagOrder, Differences, LagOrder, Annotated[Whole, Field(ge=0, le=336)]] = (
+        0,
+        0,
+        0,
+        0,
+    )
+    """(P, D, Q, s): the seasonal orders, and the steps in a season."""
 
     @model_validator(mode="after")
     def _season_is_longer_than_the_lags(self) -> Self:
@@ -170,7 +190,7 @@ class MeasuredUnit(Unit):
     scale: Number = 1.0
     """Factor by which that column is multiplied. A negative one turns its sign."""
     arima: Arima | None = None
-    """Forecast it with these orders instead of the built-in model."""
+    """ARIMA orders with which to forecast this unit, instead of the built-in model."""
 
     @field_validator("scale")
     @classmethod
@@ -184,13 +204,13 @@ class Renewable(MeasuredUnit):
     """A unit that delivers what the weather offers, up to the cap that is its setpoint."""
 
     p_max: Positive
-    """Rated power."""
+    """Rated power, in the site's `power_unit`."""
     shortfall_cost: NonNegative = 0.0
-    """Cost per hour and squared power by which it stays below `p_max`."""
+    """Cost of an hour below `p_max`, in the site's currency per squared `power_unit` of the difference."""
     curtailment_cost: NonNegative = 0.0
-    """Cost per energy that was available and not used."""
+    """Cost of available energy that is not used, in the site's currency per `power_unit` times an hour."""
     wind_curve: WindCurve | None = None
-    """If given, the history column is wind speed in m/s."""
+    """The turbine's power curve. If it is given, the history column is wind speed in m/s."""
     kind: Literal["wind", "solar", "other"] = Field(
         default_factory=lambda given: "wind" if given.get("wind_curve") else "other"
     )
@@ -207,31 +227,37 @@ class Load(MeasuredUnit):
     """Demand that must be served."""
 
     shed_cost: NonNegative = 0.0
-    """Cost per energy not served. In an emergency the cheapest load is shed first."""
+    """Cost of energy not served, in the site's currency per `power_unit` times an hour.
+
+    In an emergency the cheapest load is shed first.
+    """
 
 
 class DumpLoad(Unit):
     """A controllable sink, such as a heater. Its power is positive when it consumes."""
 
     p_max: Positive
-    """Most power consumed."""
+    """Most power consumed, in the site's `power_unit`."""
     cost_per_energy: NonNegative = 0.0
-    """Cost per energy consumed."""
+    """Cost of the energy consumed, in the site's currency per `power_unit` times an hour."""
 
 
 class FlexibleLoad(Derivable, Unit):
     """Demand that needs an energy each day, such as a desalination plant. Its power is positive."""
 
     p_max: Positive
-    """Most power consumed."""
+    """Most power consumed, in the site's `power_unit`."""
     p_min: NonNegative = 0.0
-    """Least power while it runs."""
+    """Least power while it runs, in the site's `power_unit`."""
     energy_per_day: NonNegative
-    """Energy to give it between one local midnight and the next."""
+    """Energy to give it from one local midnight to the next, in the site's `power_unit` times an hour."""
     hours: DailyHours = []
-    """It runs only in steps that lie wholly within these. Without any, it may run all day."""
+    """Daily hours in which it may run, in steps that lie wholly within them. Without any, all day."""
     undone_cost: NonNegative = 0.0
-    """Price of each energy that is still missing at midnight. By default, ten times the generators'."""
+    """Penalty on energy still missing at midnight, in the site's currency per `power_unit` times an hour.
+
+    By default, ten times the generators' cost of energy.
+    """
 
     @model_validator(mode="after")
     def _can_run(self) -> Self:
@@ -256,15 +282,15 @@ class Line(Schema):
     id: Identifier
     """Names the line in polls and answers. Unique within the site."""
     from_bus: Identifier
-    """One end."""
+    """The bus that a positive flow leaves."""
     to_bus: Identifier
-    """The other end."""
+    """The bus that a positive flow enters."""
     susceptance: Annotated[float, Field(strict=True, ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE)]
-    """Negative; in the site's power unit at nominal voltage."""
+    """Series susceptance, a negative number, in the site's `power_unit` at nominal voltage."""
     conductance: NonNegative = 0.0
-    """In the same unit. Only the simulated plant uses it, for losses."""
+    """Series conductance, in the unit of `susceptance`. Only the simulated plant uses it, for losses."""
     p_max: Positive
-    """Most flow in either direction."""
+    """Most flow in either direction, in the site's `power_unit`."""
 
     @model_validator(mode="after")
     def _carries_power(self) -> Self:

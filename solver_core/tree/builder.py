@@ -8,12 +8,16 @@ from solver_core.arrays import Array, Indices
 from solver_core.tree.reduction import fast_forward_selection, medoid
 from solver_core.tree.scenario_tree import ScenarioTree
 
-# With fewer paths than this for each grandchild, moving one would distort the probabilities.
-PLENTY = 8
+# Paths move between children only if there are this many for each grandchild. With fewer, moving one would
+# distort the probabilities.
+MIN_PATHS_PER_GRANDCHILD = 8
 
 
 def build_tree(unit_ids: tuple[str, ...], paths: Array, branching: Sequence[int]) -> ScenarioTree:
-    """The tree of `paths`, which are samples by steps by units. Siblings always differ."""
+    """Reduce `paths`, as samples by steps by units, to a tree with at most `branching[stage]` children.
+
+    No two siblings hold the same values.
+    """
     samples, horizon, _ = paths.shape
     widths = [*branching[:horizon], *[1] * (horizon + 1)]
     parents, counts, values = [-1], [samples], [np.zeros(len(unit_ids))]
@@ -33,17 +37,17 @@ def build_tree(unit_ids: tuple[str, ...], paths: Array, branching: Sequence[int]
 
 
 def _split(points: Array, children: int, grandchildren: int) -> list[tuple[int, Indices]]:
-    """For each child, the point that it holds and the points that it stands for."""
+    """Cluster a node's points: for each child, the index of the point it holds and of those it represents."""
     if children == 1:
         return [(medoid(points), np.arange(len(points)))]
     kept, nearest = fast_forward_selection(points, children)
-    if len(points) >= PLENTY * len(kept) * grandchildren:
-        _share_out(points, kept, nearest, grandchildren)
+    if len(points) >= MIN_PATHS_PER_GRANDCHILD * len(kept) * grandchildren:
+        _fill_small_clusters(points, kept, nearest, grandchildren)
     return [(point, np.flatnonzero(nearest == child)) for child, point in enumerate(kept.tolist())]
 
 
-def _share_out(points: Array, kept: Indices, nearest: Indices, fewest: int) -> None:
-    """Give a lone outlier its closest neighbours, so that it too has enough paths to branch."""
+def _fill_small_clusters(points: Array, kept: Indices, nearest: Indices, fewest: int) -> None:
+    """Edit `nearest` to give each cluster at least `fewest` points, so that even an outlier can branch."""
     for child, point in enumerate(kept):
         while (sizes := np.bincount(nearest))[child] < fewest:
             spare = sizes[nearest] > fewest

@@ -1,4 +1,4 @@
-"""Forecasts as callers give them. All are in power, by unit id."""
+"""Forecasts that a caller supplies in place of the built-in one. Values are powers, by unit id."""
 
 from typing import Annotated, Self
 
@@ -16,24 +16,31 @@ class GivenNode(Schema):
     parent: Annotated[Whole, Field(ge=0, le=MAX_TREE_NODES)] | None = None
     """Position of its parent, which comes earlier in the list; null for node 0."""
     probability: Annotated[float, Field(strict=True, ge=0, le=1.001)]
-    """Absolute probability of reaching the node."""
+    """Absolute probability of reaching the node, 0 to 1."""
     values: dict[Identifier, Number] = {}
-    """Power of every load and renewable in the step that leads to the node."""
+    """Power of every load and renewable in the step that leads to the node, in the site's `power_unit`."""
 
 
 class GivenTree(Schema):
     nodes: Annotated[list[GivenNode], Field(min_length=2, max_length=MAX_TREE_NODES, fail_fast=True)]
+    """The tree's nodes, parents before children. Node 0 is now, and all leaves lie at the same depth."""
 
 
 class GivenForecast(Schema):
     """Replaces the built-in forecast. It holds exactly one of `tree`, `scenarios` and `mean`."""
 
     tree: GivenTree | None = None
-    """Solved as given; its depth is the horizon."""
+    """A scenario tree, which is solved as given. Its depth is the horizon."""
     scenarios: dict[Identifier, Ensemble] | None = None
-    """An ensemble, reduced to a tree. Units left out are forecast from history."""
+    """An ensemble by unit id: for each scenario, a power for each step, in the site's `power_unit`.
+
+    It is reduced to a tree. Units left out are forecast from history.
+    """
     mean: dict[Identifier, Path] | None = None
-    """A point forecast, spread by the series' own errors. Units left out are forecast from history."""
+    """A point forecast by unit id: a power for each step, in the site's `power_unit`.
+
+    The series' own forecast errors are spread around it. Units left out are forecast from history.
+    """
 
     @model_validator(mode="after")
     def _holds_one_form(self) -> Self:
@@ -42,18 +49,18 @@ class GivenForecast(Schema):
         return self
 
     def first_step(self) -> "GivenForecast":
-        """The same forecast without its later steps. Of very many outcomes, a tree keeps a telling few."""
+        """The forecast cut to its first step. A very wide tree keeps a representative subset."""
         if self.tree is not None:
             first = [node for node in self.tree.nodes if node.parent == 0]
-            return GivenForecast(tree=GivenTree(nodes=[self.tree.nodes[0], *_telling(first)]))
+            return GivenForecast(tree=GivenTree(nodes=[self.tree.nodes[0], *_representative_subset(first)]))
         if self.scenarios is not None:
             cut = {name: [path[:1] for path in members] for name, members in self.scenarios.items()}
             return GivenForecast(scenarios=cut)
         return GivenForecast(mean={name: path[:1] for name, path in (self.mean or {}).items()})
 
 
-def _telling(outcomes: list[GivenNode]) -> list[GivenNode]:
-    """Each unit's extremes, the likeliest, and an even sample of the rest."""
+def _representative_subset(outcomes: list[GivenNode]) -> list[GivenNode]:
+    """Thin a long list to the extremes of probability and of each unit, and an even sample of the rest."""
     if len(outcomes) <= MAX_CHILDREN:
         return outcomes
     table = np.array([[node.probability, *map(node.values.get, outcomes[0].values)] for node in outcomes])

@@ -6,31 +6,33 @@ from solver_core.arrays import Array, Mask
 from solver_core.site.control import Control
 from solver_core.tree.scenario_tree import ScenarioTree
 
-TAIL = 0.005
+# The quantile at which the extremes lie. A smaller one guards against rarer errors, and needs more headroom.
+TAIL_QUANTILE = 0.005
+# The most probability that an extreme gets, so that with few samples it does not dominate the cost.
 HIGHEST_PROBABILITY = 0.05
-# With the look-ahead, storages are run close to their band's ends. The extremes then also stand for the
-# tails that the reduction cuts off, in which the band is left.
+# The least that it gets with the look-ahead. Storages then run close to their band's ends, so the extremes
+# must also represent the tails that the reduction cuts off, in which the band is left.
 LOOKAHEAD_PROBABILITY = 0.01
 
 
 def extreme_paths(paths: Array, first_steps: Array, is_load: Mask) -> tuple[Array, Array]:
-    """Low renewables with high load, and the reverse, each as steps by units.
+    """Two paths, as steps by units: low renewables with high load, and the reverse.
 
-    Each step takes the paths' 0.5 % and 99.5 % quantiles. The first, whose setpoints the plant will get,
-    also spans `first_steps`: rows of further powers, by units.
+    Each step takes the paths' 0.5 % and 99.5 % quantiles. The first step, whose setpoints the plant will get,
+    is widened to cover `first_steps`: more powers that may occur in it, as rows by units.
     """
-    low = np.quantile(paths, TAIL, axis=0, method="lower")
-    high = np.quantile(paths, 1 - TAIL, axis=0, method="higher")
+    low = np.quantile(paths, TAIL_QUANTILE, axis=0, method="lower")
+    high = np.quantile(paths, 1 - TAIL_QUANTILE, axis=0, method="higher")
     first = np.vstack([low[0], high[0], first_steps])
     low[0], high[0] = first.min(axis=0), first.max(axis=0)
     return np.where(is_load, high, low), np.where(is_load, low, high)
 
 
 def with_extremes(tree: ScenarioTree, extremes: tuple[Array, Array], control: Control) -> ScenarioTree:
-    """The tree with these scenarios, each of probability 1/samples or so. Nodes come in the order of stages.
+    """The tree with the extreme paths added, each of probability about 1/samples, and its nodes by stage.
 
-    One that starts as a scenario of the tree does shares those nodes. It is left out if it would part
-    from them only after the last branching, or never.
+    A path whose first steps equal a scenario's shares those nodes. It is left out if it would leave that
+    scenario only after the last branching stage, or never.
     """
     forks = [(path, _shared_nodes(tree, path)) for path in extremes]
     latest = min(control.last_branching_stage(), tree.horizon - 1)

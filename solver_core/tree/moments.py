@@ -1,4 +1,4 @@
-"""Giving a reduced tree back the mean, and some of the spread, that the reduction took from it."""
+"""Moment matching: restores the mean, and some of the spread, that reducing paths to a tree loses."""
 
 from dataclasses import replace
 
@@ -7,19 +7,21 @@ import numpy as np
 from solver_core.arrays import Array
 from solver_core.tree.scenario_tree import ScenarioTree
 
-# A scenario stays on its side of the mean for good, which real errors do not. With the full spread at
-# every stage, the tree would overstate how much the energy over the horizon varies.
+# The share of the paths' standard deviation to restore. A scenario stays on its side of the mean, which real
+# errors do not, so the full spread at every stage would overstate how much the horizon's energy varies.
 KEPT_SPREAD = 0.6
+# The largest factor by which a node's distance from the mean may grow.
 MOST_STRETCH = 2.0
-# A tree with a look-ahead is short, and its first step decides how near the band's ends the storages are run.
+# The same two for the first step with a look-ahead. That tree is short, and its first step decides how near
+# the band's ends the storages are run.
 FULL_SPREAD, MOST_STRETCH_TO_FULL = 1.0, 5.0
 
 
 def match_moments(tree: ScenarioTree, paths: Array, full_first_spread: bool = False) -> ScenarioTree:
-    """The tree with each stage moved to the paths' mean, within their range.
+    """The tree with each stage shifted to the paths' mean and widened, within the paths' range.
 
-    A kept path is a kind of median of those that it stands for. So skewed power, such as that of a light
-    wind, loses its mean; and past the last branching, all scenarios drift to the middle.
+    A node's value is a kind of median of the paths that it represents. So skewed power, such as that of a
+    light wind, loses its mean; and past the last branching, all scenarios drift to the middle.
     """
     values = tree.values.copy()
     for step, nodes in enumerate(tree.stages[1:]):

@@ -5,10 +5,11 @@ from scipy.spatial.distance import cdist
 
 from solver_core.arrays import Array, Indices
 
-# Beyond this, only evenly spaced points are tried, so that time and memory grow linearly.
+# Of more points than this, only an evenly spaced subset may be kept, so that time and memory grow linearly.
 MOST_CANDIDATES = 500
 MOST_MEDOID_CANDIDATES = 100
-TIE = 1e-12
+# Totals within this relative distance count as equal, so that rounding does not choose between them.
+TIE_TOLERANCE = 1e-12
 
 
 def fast_forward_selection(points: Array, count: int) -> tuple[Indices, Indices]:
@@ -28,17 +29,17 @@ def fast_forward_selection(points: Array, count: int) -> tuple[Indices, Indices]
     while len(kept) < count and remaining[candidates].max() > 0:
         totals = np.minimum(distances, remaining, out=distances) @ np.ones(len(points))
         totals[remaining[candidates] == 0] = np.inf
-        kept.append(_first_least(totals))
+        kept.append(_first_minimum(totals))
         remaining = distances[kept[-1]].copy()
     return candidates[kept], cdist(points[candidates[kept]], points).argmin(axis=0)
 
 
 def medoid(points: Array) -> int:
-    """The selection of one row: that with the least distance to the rest."""
+    """The index of the row with the least total distance to the rest."""
     if len(points) <= 2:
         return 0
     candidates = _candidates(points, MOST_MEDOID_CANDIDATES)
-    return int(candidates[_first_least(cdist(points[candidates], points).sum(axis=1))])
+    return int(candidates[_first_minimum(cdist(points[candidates], points).sum(axis=1))])
 
 
 def _candidates(points: Array, most: int) -> Indices:
@@ -49,5 +50,5 @@ def _candidates(points: Array, most: int) -> Indices:
     return np.sort(order[np.linspace(0, len(points) - 1, most).round().astype(np.intp)])
 
 
-def _first_least(totals: Array) -> int:
-    return int((totals <= totals.min() * (1 + TIE)).argmax())
+def _first_minimum(totals: Array) -> int:
+    return int((totals <= totals.min() * (1 + TIE_TOLERANCE)).argmax())

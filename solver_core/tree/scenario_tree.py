@@ -1,4 +1,4 @@
-"""The scenario tree."""
+"""The scenario tree's data structure, with its stages, probabilities and reductions over children."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -56,7 +56,7 @@ class ScenarioTree:
 
     @cached_property
     def child_tables(self) -> list[Indices]:
-        """For each stage but the last, its nodes by their children. Short rows end in `len(self)`."""
+        """For each stage but the last, a row of children for each node, padded with the index `len(self)`."""
         tables = []
         for nodes in self.stages[:-1]:
             rows = [self.children[node] for node in nodes.tolist()]
@@ -74,7 +74,7 @@ class ScenarioTree:
 
     @cached_property
     def conditional_probability(self) -> Array:
-        """The probability of each node, given its parent. Siblings that are all impossible share alike."""
+        """Each node's probability given its parent. Siblings that all have probability 0 get equal shares."""
         parents = self.parent[1:]
         family = np.bincount(parents, self.probability[1:])[parents]
         alike = 1 / np.bincount(parents)[parents]
@@ -82,7 +82,7 @@ class ScenarioTree:
 
     @cached_property
     def exact_probability(self) -> Array:
-        """From the conditional ones, so that each stage adds up to 1 even if a caller's tree was rounded."""
+        """Node probabilities rescaled so that each stage adds up to 1, even if a caller's were rounded."""
         return self.product_from_root(self.conditional_probability)
 
     def product_from_root(self, factors: Array) -> Array:
@@ -113,16 +113,16 @@ class ScenarioTree:
         return ScenarioTree.chain(self.unit_ids, np.array(means))
 
     def from_then_on(self, happens: Mask) -> Mask:
-        """The nodes at which something `happens`, and all that follow them."""
+        """Mark the nodes at which `happens` is true, and all their descendants."""
         has_happened = happens.copy()
         for nodes in self.stages[1:]:
             has_happened[nodes] |= has_happened[self.parent[nodes]]
         return has_happened
 
     def onset_probability(self, happens: Mask) -> Array:
-        """By step, the chance that it happens then for the first time.
+        """For each step, the probability that `happens`, a mask by node, is first true then.
 
-        The sum is the chance that it ever does.
+        The sum is the probability that it is ever true.
         """
         has_happened = self.from_then_on(happens)
         begins = has_happened & ~has_happened[self.parent.clip(0)]

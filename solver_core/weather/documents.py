@@ -11,7 +11,7 @@ from solver_core.schema import Number, Schema, Table, Timestamp
 
 Quantity = Literal["wind_speed", "irradiance", "temperature"]
 UNITS: dict[Quantity, str] = {"wind_speed": "m/s", "irradiance": "W/m²", "temperature": "°C"}
-# How long before a past step its forecast is looked up, to learn how the errors grow.
+# Lead times at which each past step's forecast is looked up, to learn how the errors grow with the lead.
 NOTICE_HOURS = (0.0, 12.0, 24.0, 48.0)
 
 
@@ -19,9 +19,9 @@ class WeatherForecast(Schema):
     """One issue of a weather forecast, at any resolution."""
 
     issued: Timestamp
-    """When it became known. Only steps that start then or later use it."""
+    """When the forecast became available. Only steps that start then or later use it."""
     time: Annotated[list[Timestamp], Field(min_length=1, max_length=MAX_WEATHER_STAMPS, fail_fast=True)]
-    """A value stamped `t` is the mean from `t` until the next is due. Without an offset, in local time."""
+    """The values' time stamps, local if without an offset. Each value is the mean until the next is due."""
     values: Annotated[
         dict[Quantity, Annotated[list[Number | None], Field(max_length=MAX_WEATHER_STAMPS, fail_fast=True)]],
         Field(min_length=1),
@@ -41,13 +41,13 @@ class WeatherForecast(Schema):
 
 
 class Issue(Schema):
-    """One quantity of one forecast. Times are in seconds since 1970."""
+    """One quantity of one weather forecast, as it was issued. Times are in seconds since 1970."""
 
     issued: float
     times: Table
-    """Rising, each once."""
+    """The time stamps, strictly rising."""
     values: Table
-    """NaN for missing."""
+    """A value for each stamp; NaN where it is missing."""
 
 
 Feed = Mapping[Quantity, Sequence[Issue]]
@@ -55,17 +55,17 @@ Feed = Mapping[Quantity, Sequence[Issue]]
 
 
 class StepWeather(Schema):
-    """What had been issued of one quantity when a step began, as means over steps. NaN is unknown."""
+    """The forecasts of one quantity that were known when a step began, as step means. NaN is unknown."""
 
     past: Table
-    """`NOTICE_HOURS` by the history's steps: the newest forecast that long before each step."""
+    """`NOTICE_HOURS` by the history's steps: the newest forecast issued at least that long before each."""
     ahead: Table
     """For each step to come, the newest forecast that covers it."""
     ahead_before: Table
-    """Likewise, without the newest issue."""
+    """As `ahead`, but without the newest issue, so that a sudden change can be detected."""
     lead_hours: Table
-    """For each step to come, from the issue of its forecast to its start."""
+    """For each step to come, the hours from the issue of its forecast to its start."""
     age_hours: float
-    """Of the newest issue."""
+    """Hours since the newest issue."""
     interval_hours: float
     """The usual time between issues."""

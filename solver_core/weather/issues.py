@@ -1,4 +1,4 @@
-"""From a forecast as it was sent to its issues, with what can be said against them at once."""
+"""Splits weather forecasts into an `Issue` for each quantity, and warns of those that look wrong."""
 
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta
@@ -19,7 +19,7 @@ CLOCK_TOLERANCE = timedelta(minutes=10)
 
 
 def feed_of(site: Site, forecasts: Sequence[WeatherForecast]) -> dict[Quantity, list[Issue]]:
-    """Of two with the same time of issue, the later in the list counts."""
+    """Sort forecasts into each quantity's issues, oldest first. Of two issued together, the last counts."""
     found: dict[Quantity, dict[float, Issue]] = {}
     for forecast in forecasts:
         columns = {name: np.array(column, dtype=float) for name, column in forecast.values.items()}
@@ -31,10 +31,10 @@ def feed_of(site: Site, forecasts: Sequence[WeatherForecast]) -> dict[Quantity, 
 def issues_of(
     site: Site, issued: datetime, stamps: Sequence[datetime], columns: Mapping[Quantity, Array]
 ) -> dict[Quantity, Issue]:
-    """A quantity without any value is left out."""
+    """Split one forecast into an `Issue` for each quantity that has any value."""
     times = _seconds(site, stamps)
     distinct, first, position = np.unique(times, return_index=True, return_inverse=True)
-    # Where it is in doubt, the later time: a forecast must not count as known before it was.
+    # An ambiguous local time takes its later reading: a forecast must not count as known before it was.
     known_from = ceil(in_utc(site, issued, near=datetime.max.replace(tzinfo=UTC)).timestamp())
     issues = {}
     for quantity, values in columns.items():
@@ -74,7 +74,7 @@ def feed_warnings(site: Site, feed: Feed, now: datetime) -> list[Notice]:
 
 
 def _seconds(site: Site, stamps: Sequence[datetime]) -> Array:
-    """A local time that repeats or goes back within a doubled hour is of its second pass."""
+    """Stamps as seconds since 1970. When clocks go back, a repeated local time takes its second reading."""
     times: list[datetime] = []
     for stamp in stamps:
         time = in_utc(site, stamp)

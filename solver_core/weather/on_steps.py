@@ -1,4 +1,4 @@
-"""From issued forecasts to what was known of them when a step began."""
+"""Resamples weather forecasts onto a site's steps, using only those issued by the time a step began."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
@@ -13,24 +13,29 @@ from solver_core.time_units import HOUR_S
 from solver_core.weather.documents import NOTICE_HOURS, Feed, Issue, Quantity, StepWeather
 from solver_core.weather.ranges import without_error_codes
 
+# Forecasts issued longer ago than this are not learnt from.
 LEARNT_SPAN = timedelta(days=30)
+# A forecast is read at most this far ahead.
 LONGEST_REACH_S = 10 * 24 * HOUR_S
-# Of older issues, one in this long is read, so that a feed's rate does not slow a poll.
+# Beside the NEWEST_READ latest issues, one is read for each slot of this length, so that a frequent feed does
+# not slow a poll.
 SLOT_S = 6 * HOUR_S
 NEWEST_READ = 4
-# A stamp's value lasts no longer, whatever the hole after it.
+# A value holds for at most this long, however wide the gap to the next stamp.
 LONGEST_SPACING_S = 6 * HOUR_S
+# The time between issues that is assumed while there is only one.
 UNKNOWN_INTERVAL_HOURS = 24.0
 
 
 def quantities_used(site: Site) -> list[Quantity]:
+    """The weather quantities on which the site's renewables may depend."""
     kinds = {"wind" if unit.wind_curve else unit.kind for unit in site.renewables}
     wanted: dict[Quantity, set[str]] = {"wind_speed": {"wind", "other"}, "irradiance": {"solar", "other"}}
     return [quantity for quantity, users in wanted.items() if kinds & users]
 
 
 def worth_reading(issued: Sequence[float]) -> Indices:
-    """Positions among rising times of issue: the newest few, and the first in each slot."""
+    """Which of these rising times of issue to read, by position: the newest few, and each slot's first."""
     slots = np.asarray(issued) // SLOT_S
     is_read = np.diff(slots, prepend=-np.inf) > 0
     is_read[-NEWEST_READ:] = True
@@ -38,7 +43,7 @@ def worth_reading(issued: Sequence[float]) -> Indices:
 
 
 def weather_at(site: Site, feed: Feed, start: datetime, past_steps: int) -> dict[Quantity, StepWeather]:
-    """Whatever was issued after `start` has no bearing on it."""
+    """The weather forecasts known at `start`, for `past_steps` steps before it and the steps ahead."""
     known, when = {}, attrgetter("issued")
     for quantity in quantities_used(site):
         issues = feed.get(quantity, ())
@@ -79,7 +84,10 @@ def _on_steps(
 
 
 def step_means(quantity: Quantity, issue: Issue, starts: Array, step_s: float) -> Array:
-    """Finer stamps are averaged, and coarser ones interpolated between the middles of their spans."""
+    """An issue's mean in each step that begins at `starts`; NaN if it covers less than half of the step.
+
+    Finer stamps are averaged, and coarser ones interpolated between the middles of their spans.
+    """
     times, given = issue.times, without_error_codes(quantity, issue.values)
     is_known = ~np.isnan(given)
     gaps = np.diff(times)
