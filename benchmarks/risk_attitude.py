@@ -84,9 +84,7 @@ def main() -> None:
             [title for title in VARIANTS if arguments.only in title], map(float, arguments.alpha.split(","))
         )
     )
-    print(
-        "| Variant | α | Operating cost | Storage cost | Generator power | Renewable power | Violations | Fallbacks |"
-    )
+    print("| Variant | α | Operating cost | Storage cost | Generated | Renewable | Violations | Fallbacks |")
     with ProcessPoolExecutor(usable_cores(), multiprocessing.get_context("spawn")) as pool:
         weeks = [pool.submit(week_under, arguments.history, VARIANTS[title], alpha) for title, alpha in rows]
         for (title, alpha), week in zip(rows, weeks, strict=True):

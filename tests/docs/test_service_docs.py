@@ -15,7 +15,7 @@ from solver_core import limits
 from tests.servers import LiveServer
 
 ROOT = Path(CHECKOUT)
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def page(name):
@@ -76,3 +76,9 @@ def test_links_lead_somewhere(path):
             assert anchor in [
                 re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
             ]
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_files_that_a_page_names_exist(path):
+    named = re.findall(r"`((?:app|solver_core|benchmarks|tests|examples)/[\w/.]+)`", path.read_text())
+    assert [name for name in named if not (ROOT / name).exists()] == []

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -7,6 +8,11 @@ from tests.app.polls import PAPER, decided, history, quick_poll
 from tests.servers import LiveServer
 
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+UNIT = re.compile(
+    r"_unit|unit times an hour|currency|0 to 1|share|factor|percent"
+    r"|seconds|minutes|hours|days|m/s|W/m²|degrees|°",
+    re.IGNORECASE,
+)
 
 
 def an_alarm(client):
@@ -48,3 +54,32 @@ def test_schemathesis_finds_no_500_and_no_answer_outside_the_schema(own_server):
     options += ["--suppress-health-check", "all", "--generation-database", "none", "--request-timeout", "60"]
     ran = subprocess.run([*command, *options], cwd=own_server.folder, capture_output=True, text=True)
     assert ran.returncode == 0, ran.stdout + ran.stderr
+
+
+def test_every_property_route_and_parameter_is_described(own_server):
+    schema = own_server.client.get("/openapi.json").json()
+    parts = {
+        f"{model}.{name}": field
+        for model, body in schema["components"]["schemas"].items()
+        for name, field in body.get("properties", {}).items()
+    }
+    for path, operations in schema["paths"].items():
+        for method, operation in operations.items():
+            parts[f"{method} {path}"] = operation
+            parts |= {f"{method} {path} {each['name']}": each for each in operation.get("parameters", [])}
+    assert len(parts) > 700
+    assert [name for name, part in parts.items() if not part.get("description", "").strip()] == []
+
+    quantities = {name: part for name, part in parts.items() if is_a_quantity(part)}
+    assert len(quantities) > 150
+    assert [
+        name for name, part in quantities.items() if not UNIT.search(f"{name} {part['description']}")
+    ] == []
+
+
+def is_a_quantity(field):
+    """Whether it holds a real number, or a list or a map of them."""
+    inner = [*field.get("anyOf", []), field.get("items"), field.get("additionalProperties")]
+    return field.get("type") == "number" or any(
+        is_a_quantity(each) for each in inner if isinstance(each, dict)
+    )
