@@ -1,3 +1,5 @@
+"""Lets the command line be run as `python -m app.cli`."""
+
 from app.cli import main
 
 if __name__ == "__main__":

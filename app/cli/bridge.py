@@ -1,4 +1,4 @@
-"""`islandmpc bridge`."""
+"""`islandmpc bridge`, which connects a Modbus plant to the service."""
 
 import logging
 import os
@@ -43,7 +43,7 @@ def bridge(map_file: MapFile, write: Write = False, once: Once = False) -> None:
     if write and register_map.write is None:
         raise InputError("write", "--write is given, but the map has no [write] table. Add one.")
     configure_logging(read_settings().log_level)
-    # It would repeat in every cycle what the bridge logs once.
+    # pymodbus would repeat in every cycle what the bridge logs once.
     logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
     finish_loading()
     clock = partial(datetime.now, UTC)
@@ -58,7 +58,7 @@ def bridge(map_file: MapFile, write: Write = False, once: Once = False) -> None:
 
 
 def _stop_signal() -> Callable[[], bool]:
-    """Only noted, so that a cycle is never cut off between two writes."""
+    """A function that says whether SIGTERM or SIGINT has come. Neither cuts a cycle off between writes."""
     received: list[int] = []
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda number, _: received.append(number))

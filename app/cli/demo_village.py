@@ -29,14 +29,18 @@ POLL = {
 
 
 def run_demo(settings: Settings, port: int, days: float) -> None:
-    visitor = threading.Thread(
-        target=_visit, args=(f"http://127.0.0.1:{port}", timedelta(days=days)), daemon=True
+    gateway_thread = threading.Thread(
+        target=_run_gateway, args=(f"http://127.0.0.1:{port}", timedelta(days=days)), daemon=True
     )
     print("Starting the service...", flush=True)
-    run_server(settings, "127.0.0.1", port, on_listening=visitor.start)
+    run_server(settings, "127.0.0.1", port, on_listening=gateway_thread.start)
 
 
-def _visit(url: str, filled: timedelta) -> None:
+def _run_gateway(url: str, filled: timedelta) -> None:
+    """Create the demo's site and history, print a first decision, and then act as its gateway.
+
+    `filled` is how far back the simulated decisions begin.
+    """
     village = example_site("village")
     site = village.model_copy(update={"name": f"Demo: {village.name.lower()} (synthetic history)"})
     try:
@@ -57,7 +61,7 @@ def _upload_history(client: httpx.Client, site: Site, now: datetime) -> None:
 
 
 def _keep_polling(client: httpx.Client, site: Site, start: datetime) -> None:
-    """At speed up to now, then as each step comes."""
+    """Poll without pause from `start` up to the present, and then once as each step begins."""
 
     def wait_for_next_step(outcome: Outcome, _: object) -> None:
         time.sleep(max(0.0, (outcome.valid_until - datetime.now(UTC)).total_seconds()))

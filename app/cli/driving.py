@@ -1,4 +1,4 @@
-"""`islandmpc drive`."""
+"""`islandmpc drive`, which polls a running service for a simulated plant."""
 
 from typing import Annotated
 
@@ -43,8 +43,8 @@ def drive(
     from solver_core.simulation import PlantSettings, StudyPeriod
 
     plant = PlantSettings(soc=soc, efficiency=efficiency, self_discharge=self_discharge)
-    trip = driving.prepare_drive(
+    setup = driving.prepare_drive(
         inputs.read_site(site), history, csv_options, StudyPeriod(1, from_day, days), seed
     )
     with driving.service_client(url, key) as client:
-        driving.drive_and_report(client, site_id, trip, plant, into_existing)
+        driving.drive_and_report(client, site_id, setup, plant, into_existing)

@@ -1,4 +1,4 @@
-"""`islandmpc keys`."""
+"""`islandmpc keys`, which makes, lists and revokes API keys."""
 
 import re
 from functools import partial
@@ -36,7 +36,7 @@ def create(
             raise InputError(
                 "--site", f"--site is {site_id!r}, which is no site id. Repeat --site for each site."
             )
-    # A database that is named outright is meant, even before its service has first run.
+    # A database URL that was set explicitly is no mistake, so it may be created before the service has run.
     with the_database(may_create="database_url" in read_settings().model_fields_set) as database:
         key = database.transact(partial(keys.create, name=name, role=role, sites=site or ()))
     typer.echo(f"The {role} key {name} follows. Keep it now: only its hash is stored.", err=True)

@@ -1,4 +1,4 @@
-"""`islandmpc notify-test`."""
+"""`islandmpc notify-test`, which checks that alarm notifications can be sent."""
 
 import logging
 

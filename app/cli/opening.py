@@ -1,4 +1,4 @@
-"""What commands open first."""
+"""Reads the settings and opens the database for a command."""
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 
 def read_settings() -> Settings:
+    """The settings from the environment. An error names the ISLANDMPC_* variable that is wrong."""
     try:
         return Settings()
     except ValidationError as error:
@@ -27,7 +28,10 @@ def read_settings() -> Settings:
 
 @contextmanager
 def the_database(may_create: bool = False) -> Iterator["Database"]:
-    """A command that is run in the wrong folder must not quietly work on a new, empty database."""
+    """Open the service's database. A missing SQLite file is refused, unless `may_create`.
+
+    A command that is run in the wrong folder must not quietly work on a new, empty database.
+    """
     from app.storage.database import SETTING, Database
     from app.storage.migrate import open_database
 

@@ -8,7 +8,7 @@ import typer
 
 
 def number(description: str, least: float, most: float = 1e12, **settings: Any) -> Any:
-    """An option for a number within limits, which NaN is not."""
+    """An option for a number from `least` to `most`. It also refuses NaN."""
 
     def checked(value: float | None) -> float | None:
         if value is not None and (math.isnan(value) or not least <= value <= most):

@@ -1,4 +1,4 @@
-"""The command that thins old plans."""
+"""`islandmpc thin`, which deletes old plans, requests and weather forecasts to save space."""
 
 from typing import Annotated
 

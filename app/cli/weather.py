@@ -1,4 +1,4 @@
-"""`islandmpc weather`."""
+"""`islandmpc weather`, which relays forecasts from Open-Meteo to the service."""
 
 from typing import Annotated
 

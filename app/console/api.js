@@ -1,9 +1,9 @@
-// Requests to the service, and the key that they carry.
+// Requests to the service, and the API key that they carry.
 
 const KEY = "islandmpc.key";
 const READ_WAIT_MS = 15_000;
 
-/** A problem document. Its status is 0 if the service could not be reached. */
+/** A failed request, with the service's explanation. Its status is 0 if the service could not be reached. */
 export class Refusal extends Error {
   constructor(status, detail, errors = []) {
     super(detail);
@@ -22,7 +22,7 @@ export function forgetKey() {
 /** A template tag that escapes what is put into a path. */
 export const path = (texts, ...values) => String.raw({ raw: texts }, ...values.map(encodeURIComponent));
 
-/** Empty values are left out, and a list repeats its name. */
+/** The address with a query string. Empty values are left out, and a list repeats its name. */
 export function withQuery(address, query = {}) {
   const pairs = Object.entries(query).flatMap(([name, values]) =>
     [values].flat().map((value) => [name, value]),
@@ -35,7 +35,7 @@ export function get(address, query, key) {
   return request(withQuery(address, query), { key, signal: AbortSignal.timeout(READ_WAIT_MS) });
 }
 
-/** It waits for as long as the service takes. */
+/** Sends a JSON body. Unlike `get` it has no timeout, since a solve may take long. */
 export function send(method, address, body) {
   return request(address, {
     method,
@@ -52,7 +52,7 @@ export function upload(address, file, query) {
   });
 }
 
-/** A plain link could not carry the key. */
+/** Fetches a CSV file and saves it as `name`. A plain link could not carry the API key. */
 export async function downloadCsv(address, query, name) {
   const file = await request(withQuery(address, query), { headers: { Accept: "text/csv" } }, "blob");
   const link = Object.assign(document.createElement("a"), {

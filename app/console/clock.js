@@ -15,7 +15,7 @@ export class Clock {
       this.#format = new Intl.DateTimeFormat("en-US", { ...options, timeZone: zone });
       this.zone = zone;
     } catch {
-      // A browser may be older than the zone's name.
+      // An old browser may not know the zone's name.
       this.#format = new Intl.DateTimeFormat("en-US", { ...options, timeZone: "UTC" });
       this.zone = "UTC";
     }
@@ -31,7 +31,7 @@ export class Clock {
     return `${year}-${month}-${day}`;
   }
 
-  /** With the offset, as the service writes it, which tells the two passes of a doubled hour apart. */
+  /** Date, time and UTC offset. The offset tells apart the hour that repeats when clocks go back. */
   stamp(moment) {
     const offset = this.#parts(moment).timeZoneName.replace(/^GMT(\+0$)?/, "UTC");
     return `${this.date(moment)} ${this.time(moment)} ${offset}`;
@@ -42,7 +42,7 @@ export class Clock {
     return this.time(moment) === "00:00" ? `${Number(day)} ${MONTHS[month - 1]}` : this.time(moment);
   }
 
-  /** At most about `most` moments that are round on this clock. */
+  /** Axis ticks at round local times, at most about `most` of them. Moments are epoch milliseconds. */
   ticks(start, end, most) {
     const least = (end - start) / most / 60_000;
     const every = TICK_MINUTES.find((minutes) => minutes >= least) ?? 1440;

@@ -1,6 +1,6 @@
 // Builds elements. Strings only ever become text nodes, so nobody's text is read as markup.
 
-/** `h("a.button", { href, onclick }, "Text")`. The attributes may be left out. */
+/** Makes an element, as in `h("a.button", { href, onclick }, "Text")`. The attributes may be left out. */
 export function h(selector, ...children) {
   const [tag, ...classes] = selector.split(".");
   const element = document.createElement(tag);
@@ -15,7 +15,7 @@ export function h(selector, ...children) {
   return element;
 }
 
-/** Replaces the children, and keeps the keyboard's place, which a refresh would otherwise lose. */
+/** Replaces the children, and keeps the keyboard focus, which a refresh would otherwise lose. */
 export function fill(parent, ...children) {
   const focused = parent.contains(document.activeElement) && identity(document.activeElement);
   parent.replaceChildren(...nodes(children));

@@ -1,4 +1,4 @@
-// Figures with their units.
+// Formats numbers, with their units, for display.
 
 const MINUTE = 60_000;
 export const NONE = "–";
@@ -15,7 +15,7 @@ export function quantity(value, unit, digits) {
   return value === null || value === undefined ? NONE : `${figure(value, digits)}\u00a0${unit}`;
 }
 
-/** With its zeros, so that a column of costs lines up. */
+/** A cost. From 1 up it always has two decimals, so that a column of costs lines up. */
 export function money(value) {
   if (value === null) return NONE;
   const decimals = { minimumFractionDigits: 2, maximumFractionDigits: 2 };

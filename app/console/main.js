@@ -1,4 +1,4 @@
-// Picks the page for the address, keeps it fresh, and says so when the service is gone.
+// The console's entry point: opens the page for the address, refreshes it, and reports an outage.
 
 import { Refusal, forgetKey, get, storedKey } from "./api.js";
 import { fill, h } from "./dom.js";
@@ -27,7 +27,10 @@ const [main, banner, account] = ["page", "connection", "account"].map((id) => do
 let visit = null;
 let lastContact = null;
 
-/** A page module exports `render({ id, query, me })`, which gives `{ title, content, refresh? }`. */
+/**
+ * Shows the page for the current address.
+ * A page module exports `render({ id, query, me })`, which gives `{ title, content, refresh? }`.
+ */
 async function open() {
   const current = (visit = { refresh: null, busy: true });
   main.setAttribute("aria-busy", "true");

@@ -24,7 +24,7 @@ LEGEND: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.0, 1.0), "fr
 
 
 def operation_chart(title: str, trace: Trace, start: datetime) -> Chart:
-    """Power above, and stored energy below."""
+    """A run over time, with power in the upper panel and stored energy in the lower."""
     site, figure = trace.site, _figure(4.6 if trace.site.storages else 3.2)
     heights = [2, 1] if site.storages else [1]
     panels = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
@@ -40,7 +40,7 @@ def operation_chart(title: str, trace: Trace, start: datetime) -> Chart:
 
 
 def box_chart(title: str, panels: Mapping[str, Mapping[str, Sequence[float]]]) -> Chart:
-    """A panel for each figure, with a box for each controller."""
+    """Box plots, with a panel for each metric and a box for each `alpha`."""
     figure = _figure(3.4)
     for axes, (label, boxes) in zip(figure.subplots(1, len(panels)), panels.items(), strict=True):
         axes.boxplot(

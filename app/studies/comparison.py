@@ -1,4 +1,4 @@
-"""Controllers side by side on one period."""
+"""The back-test of `islandmpc simulate`: its runs, and the report that sets the controllers side by side."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -26,6 +26,7 @@ from solver_core.simulation import (
     suits_quick_hindsight,
 )
 
+# Figures that the table leaves out when they are zero or unknown for every controller.
 RARE_FIGURES = (
     "net_fuel",
     "quiet_run_hours",
@@ -46,7 +47,7 @@ METHOD = (
 
 
 class Baselines(NamedTuple):
-    """Who runs beside the risk-averse controllers."""
+    """Which baselines run beside the risk-averse controllers."""
 
     certainty_equivalent: bool = True
     rules: bool = True
@@ -56,16 +57,16 @@ class Baselines(NamedTuple):
 
 class _Entry(NamedTuple):
     label: str
-    """As the CSV files have it."""
+    """The controller's name in the CSV files."""
     result: Result
     metrics: Metrics
     name: str
-    """As people read it."""
+    """The controller's name in tables, charts and warnings."""
     rank: tuple[int, float]
 
 
 def comparison_runs(setup: StudySetup, alphas: Sequence[float], baselines: Baselines) -> list[Run]:
-    """The long ones first, so that the short ones fill the cores at the end."""
+    """The back-test's runs. The long ones come first, so that the short ones fill the cores at the end."""
     base, runs = setup.base, [setup.with_alpha(alpha) for alpha in alphas]
     if baselines.hindsight:
         runs.append(base.model_copy(update={"controller": Hindsight(time_limit_s=baselines.hindsight_s)}))
@@ -118,7 +119,7 @@ def comparison_report(setup: StudySetup, results: Sequence[Result], with_charts:
 
 
 def _verdict(setup: StudySetup, entries: Sequence[_Entry]) -> str:
-    """On the run at the site's own alpha or, if there is none, on the first."""
+    """The verdict on the run at the site's own alpha, or else on the first. Empty if no rule was run."""
     rules = {entry.label: entry.metrics for entry in entries if isinstance(entry.result.run.controller, Rule)}
     own = next(
         (entry for entry in entries if entry.label == f"alpha {setup.site.control.alpha:g}"), entries[0]
@@ -147,6 +148,7 @@ def _tuning_finding(variants: Sequence[_Entry]) -> str:
 
 
 def _floor_finding(result: Result) -> str:
+    """What hindsight shows about the least possible cost, in words."""
     if not result.segment.steps:
         return "Hindsight found no plan in time, and is left out. Raise --hindsight-seconds."
     if result.run.controller == Hindsight() and suits_quick_hindsight(result.run.site, result.run.orders):

@@ -1,4 +1,4 @@
-"""The simulated gateway as the command line runs it."""
+"""The work of `islandmpc drive`: poll a running service for a simulated plant, and print the figures."""
 
 from dataclasses import asdict
 from datetime import UTC, datetime
@@ -63,9 +63,9 @@ def service_client(url: str, key: str | None) -> httpx.Client:
 
 
 def drive_and_report(
-    client: httpx.Client, site_id: str | None, trip: DriveSetup, settings: PlantSettings, into_existing: bool
+    client: httpx.Client, site_id: str | None, setup: DriveSetup, settings: PlantSettings, into_existing: bool
 ) -> None:
-    site, source, start, steps = trip
+    site, source, start, steps = setup
     site_id = site_id or f"simulated-{datetime.now(UTC):%Y%m%d-%H%M%S}"
     try:
         with progress_bar("Polling", steps) as advance:

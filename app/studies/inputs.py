@@ -13,8 +13,8 @@ from app.service.json_bodies import json_text
 from solver_core.errors import InputError
 from solver_core.history import CsvOptions, Samples, read_csv
 from solver_core.simulation import (
+    FAULT_TARGETS,
     LEARNING_DAYS,
-    STRIKES,
     Fault,
     StudyPeriod,
     require_series,
@@ -29,6 +29,8 @@ SYNTHETIC_START = datetime(2025, 1, 6)
 
 @dataclass(frozen=True)
 class Source:
+    """A study's history and weather forecasts, with a description of where they came from."""
+
     samples: Mapping[str, Samples]
     description: str
     warnings: list[str] = field(default_factory=list)
@@ -36,7 +38,7 @@ class Source:
 
 
 def read_site(name: str) -> Site:
-    """A JSON file, or else the shipped example of that name."""
+    """The site in the JSON file `name` or, if there is no such file, the shipped example of that name."""
     if name in EXAMPLE_NAMES and not Path(name).is_file():
         return example_site(name)
     mend = f"Give a site's JSON file, or one of the examples: {', '.join(EXAMPLE_NAMES)}."
@@ -47,6 +49,7 @@ def read_site(name: str) -> Site:
 
 
 def control_changes(entries: Sequence[str]) -> dict[str, object]:
+    """Parse the `NAME=VALUE` entries of `--control`. Each value is JSON."""
     changes = {}
     for entry in entries:
         name, _, value = entry.partition("=")
@@ -59,11 +62,13 @@ def control_changes(entries: Sequence[str]) -> dict[str, object]:
 
 
 def fault_named(site: Site, text: str) -> Fault:
-    """From `KIND:UNIT@HOUR+HOURS`, of which the last two may be left out."""
+    """Parse a `--fault` of the form `KIND:UNIT@HOUR+HOURS`, whose last two parts may be left out."""
     number = r"(\d{1,6}(?:\.\d+)?)"
-    match = re.fullmatch(rf"({'|'.join(STRIKES)}):(.+?)(?:@{number}(?:\+{number})?)?", text)
+    match = re.fullmatch(rf"({'|'.join(FAULT_TARGETS)}):(.+?)(?:@{number}(?:\+{number})?)?", text)
     if not match:
-        mend = f"Write KIND:UNIT@HOUR+HOURS, such as trip:diesel@20+6. The kinds are {', '.join(STRIKES)}."
+        mend = (
+            f"Write KIND:UNIT@HOUR+HOURS, such as trip:diesel@20+6. The kinds are {', '.join(FAULT_TARGETS)}."
+        )
         raise InputError("fault", f"--fault {text} cannot be read. {mend}")
     kind, unit, hour, hours = match.groups()
     fault = Fault(kind=kind, unit=unit, from_hour=float(hour or 0), hours=float(hours) if hours else None)
@@ -72,7 +77,7 @@ def fault_named(site: Site, text: str) -> Fault:
 
 
 def alpha_values(entries: Sequence[str]) -> list[float]:
-    """Each entry may be a list with commas. The values come back once each, rising."""
+    """The distinct values of `--alpha`, in rising order. Each entry may be a list with commas."""
     refusal = InputError(
         "alpha", f"--alpha is {' '.join(entries)}. Give numbers from 0 to 1, such as --alpha 0,0.5,1."
     )
@@ -103,6 +108,7 @@ def synthetic_source(
 
 
 def read_file(field: str, path: Path, mend: str) -> bytes:
+    """The file's bytes. If it cannot be read, the error names `field` and ends with the advice in `mend`."""
     try:
         return path.read_bytes()
     except OSError as error:

@@ -16,7 +16,8 @@ from solver_core.simulation import AnnouncedOrder, Record
 from solver_core.site import Site, check_orders, in_utc, local_label
 
 MEND = "Give a JSON list of orders as they are posted, or the answer of GET /v1/sites/{site}/orders."
-ONLY_FOR_PEOPLE = ("site", "given_by", "withdrawn_by")
+# Fields in the API's list of orders that a simulation has no use for.
+IGNORED_FIELDS = ("site", "given_by", "withdrawn_by")
 
 
 class _Entry(AnnouncedOrder):
@@ -28,7 +29,11 @@ class _File(Schema):
 
 
 def read_orders(site: Site, path: Path) -> list[AnnouncedOrder]:
-    """One that was withdrawn holds until then."""
+    """The file's orders, checked against the site.
+
+    A withdrawn order ends when it was withdrawn. It is dropped if it had not begun, or was a charge target
+    that was not yet due.
+    """
     try:
         entries = _File.model_validate({"orders": _entries(path)}).orders
     except ValidationError as error:
@@ -70,7 +75,7 @@ def _entries(path: Path) -> list[Any]:
     if len(document) > MAX_OPEN_ORDERS:
         raise InputError("orders", f"{path} has {len(document):,} orders. Give at most {MAX_OPEN_ORDERS:,}.")
     return [
-        {"id": str(number)} | {name: value for name, value in entry.items() if name not in ONLY_FOR_PEOPLE}
+        {"id": str(number)} | {name: value for name, value in entry.items() if name not in IGNORED_FIELDS}
         if isinstance(entry, dict)
         else entry
         for number, entry in enumerate(document, 1)

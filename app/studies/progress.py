@@ -14,13 +14,16 @@ RULE_EFFORT = 0.02
 
 
 def effort_of(run: Run) -> float:
-    """Roughly the work in a run, where one of the controller's is 1."""
+    """Roughly how much work a run is, for progress bars. A run of the optimising controller is 1."""
     return RULE_EFFORT if isinstance(run.controller, Rule) else 1.0
 
 
 @contextmanager
 def progress_bar(title: str, total: float, seconds: float | None = None) -> Iterator[Callable[[float], None]]:
-    """Yields the function to call with each further piece of work. With `seconds`, time counts too."""
+    """Show progress towards `total`, and yield the function to call with each further amount of work.
+
+    With a time limit in `seconds`, it shows the share of that time used whenever that is larger.
+    """
     console, started = Console(stderr=True), time.monotonic()
     done, last_line = 0.0, started
     columns = *Progress.get_default_columns(), TimeElapsedColumn()

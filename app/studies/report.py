@@ -24,7 +24,7 @@ CELL_PADDING = 2
 
 @dataclass(frozen=True)
 class Table:
-    """Shown with a column for each row, since there are more figures than controllers."""
+    """A report's table. It is shown transposed, since there are more figures than controllers."""
 
     title: str
     labels: Mapping[str, str]
@@ -32,7 +32,10 @@ class Table:
     rows: Sequence[Row]
 
     def lines(self) -> list[list[str]]:
-        return [[label, *_alike([row[key] for row in self.rows])] for key, label in self.labels.items()]
+        """The transposed table as text: for each key, its label and then its value in each row."""
+        return [
+            [label, *_format_cells([row[key] for row in self.rows])] for key, label in self.labels.items()
+        ]
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ class Report:
 
 
 def number(value: float) -> str:
-    return _alike([value])[0]
+    return _format_cells([value])[0]
 
 
 def write_files(report: Report, folder: Path) -> list[Path]:
@@ -114,8 +117,8 @@ def _terminal_table(lines: list[list[str]]) -> TerminalTable:
     return table
 
 
-def _alike(cells: Sequence[Cell]) -> list[str]:
-    """Numbers that stand side by side get the same decimals."""
+def _format_cells(cells: Sequence[Cell]) -> list[str]:
+    """Format cells that stand side by side, giving all floats the same number of decimals."""
     largest = max((abs(cell) for cell in cells if isinstance(cell, float)), default=0.0)
     decimals = min(max(SIGNIFICANT_DIGITS - 1 - floor(log10(largest)), 0), MOST_DECIMALS) if largest else 0
     return [_shown(cell, decimals) for cell in cells]

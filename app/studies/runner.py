@@ -1,4 +1,4 @@
-"""Many runs at once, leg by leg, with every leg saved."""
+"""Does many runs in parallel, segment by segment, and saves each segment so that a study can resume."""
 
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -10,8 +10,9 @@ from app.studies.workers import Workers
 from solver_core.errors import InputError
 from solver_core.simulation import Job, Run, Segment, Trace
 
+# Shorter segments lose less work to an interruption, and spend more time on sending and saving.
 SEGMENT_SECONDS = 3.0
-# For a worker's start and an ARIMA fit.
+# Added to a job's timeout, to allow for a worker's start and an ARIMA fit.
 GRACE_S = 600.0
 ATTEMPTS = 3
 
@@ -57,11 +58,11 @@ class Runner:
     workers: Workers
     saved: SavedRuns
     on_progress: Callable[[Run, float], None] = lambda run, share: None
-    """Told of each further share of a run that is done, or found done."""
+    """Called with each further share of a run, 0 to 1, that has been simulated or loaded from disk."""
     segment_seconds: float = SEGMENT_SECONDS
 
     def results(self, runs: Iterable[Run]) -> Iterator[Result]:
-        """In the order of `runs`, which is read only as workers fall free."""
+        """Yield the results in the order of `runs`, which is read only as workers become free."""
         waiting = (self._resumed(position, run) for position, run in enumerate(runs))
         under_way: dict[Future[str], _Task] = {}
         finished: dict[int, Result] = {}
@@ -95,6 +96,7 @@ class Runner:
         return self.workers.submit(job.model_dump_json(), self.segment_seconds + 2 * run.budget_s + GRACE_S)
 
     def _advanced(self, task: _Task, future: Future[str]) -> _Task:
+        """The task with its new segment appended and saved, or with a failure counted for a retry."""
         try:
             segment = Segment.model_validate_json(future.result())
         except InputError:

@@ -38,7 +38,10 @@ class SavedRuns:
 
 @cache
 def _software_digest() -> bytes:
-    """Of the source rather than the version number, which an edit in a checkout does not change."""
+    """A hash of the numerical packages' versions and of `solver_core`'s source.
+
+    The source is hashed since an edit in a checkout does not change the version number.
+    """
     digest = hashlib.sha256(" ".join(map(version, NUMERICAL_PACKAGES)).encode())
     for path in sorted(Path(solver_core.__file__).parent.rglob("*.py")):
         digest.update(path.read_bytes())

@@ -1,4 +1,4 @@
-"""The same days many times over, with forecast errors that the controller does not know of."""
+"""The sensitivity study: the same days many times over, with forecast errors unknown to the controller."""
 
 import time
 from collections.abc import Iterable, Iterator, Sequence
@@ -39,7 +39,7 @@ PLOTTED = {
     "violating_steps": "Steps with a violation",
 }
 
-Samples = dict[tuple[NoiseKind, float], list[Metrics]]
+MetricsByCase = dict[tuple[NoiseKind, float], list[Metrics]]
 """By kind of noise and `alpha`, the figures of each run."""
 
 
@@ -50,19 +50,22 @@ class Sensitivity:
     kinds: Sequence[NoiseKind]
     levels: NoiseLevels
     most_runs: int
-    """For each kind and `alpha`."""
+    """The most runs for each kind of noise and each `alpha`."""
 
     def runs(self) -> Iterator[Run]:
-        """Draw by draw, so that all controllers have had the same draws whenever the study stops."""
+        """The runs, one noise draw after another, so that a study that stops early has whole draws."""
         controllers = [self.setup.with_alpha(alpha) for alpha in self.alphas]
         for draw, kind, run in product(range(self.most_runs), self.kinds, controllers):
             noise = Noise(kind=kind, levels=self.levels, seed=run.seed, draw=draw)
             yield run.model_copy(update={"noise": noise})
 
-    def collect(self, results: Iterable[Result], seconds: float | None = None) -> Samples:
-        """The draws that are complete for every controller once `seconds` have passed; at least two."""
+    def collect(self, results: Iterable[Result], seconds: float | None = None) -> MetricsByCase:
+        """The metrics of the draws that all controllers have finished.
+
+        It stops reading results once `seconds` have passed and at least two draws are complete.
+        """
         stop_at = time.monotonic() + (np.inf if seconds is None else seconds)
-        samples: Samples = {key: [] for key in product(self.kinds, self.alphas)}
+        samples: MetricsByCase = {key: [] for key in product(self.kinds, self.alphas)}
         for result in results:
             assert result.run.noise is not None
             samples[result.run.noise.kind, result.run.site.control.alpha].append(measure(result.trace))
@@ -71,7 +74,7 @@ class Sensitivity:
         complete = min(map(len, samples.values()))
         return {key: runs[:complete] for key, runs in samples.items()}
 
-    def report(self, samples: Samples) -> Report:
+    def report(self, samples: MetricsByCase) -> Report:
         count = len(samples[self.kinds[0], self.alphas[0]])
         return Report(
             name=f"sensitivity_{self.kinds[0]}" if len(self.kinds) == 1 else "sensitivity",
@@ -96,22 +99,22 @@ class Sensitivity:
             },
         )
 
-    def _table(self, kind: NoiseKind, samples: Samples) -> Table:
-        boldest = self.alphas[-1]
+    def _table(self, kind: NoiseKind, samples: MetricsByCase) -> Table:
+        highest_alpha = self.alphas[-1]
         labels = {
             "controller": "",
             "runs": "Runs",
             "operating_cost": "Operating cost a step, mean",
             "operating_cost_deviation": "Its standard deviation",
-            "extra_cost": f"Its excess over alpha {boldest:g}",
+            "extra_cost": f"Its excess over alpha {highest_alpha:g}",
             "extra_cost_error": "Standard error of that",
             "extra_cost_margin": f"Give or take, at {CONFIDENCE:.0%}",
-            "deviation_ratio": f"Standard deviation over that of alpha {boldest:g}",
+            "deviation_ratio": f"Standard deviation over that of alpha {highest_alpha:g}",
             "deviation_ratio_low": f"That ratio at least, at {CONFIDENCE:.0%}",
             "deviation_ratio_high": "That ratio at most",
             "net_operating_cost": "Net operating cost a run",
             "storage_cost": "Storage cost a step, mean",
-            "extra_storage_cost": f"Its excess over alpha {boldest:g}",
+            "extra_storage_cost": f"Its excess over alpha {highest_alpha:g}",
             "extra_storage_cost_margin": f"Give or take, at {CONFIDENCE:.0%}",
             "highest_storage_cost": "Storage cost a step, highest",
             "runs_with_violation": "Runs with a violation",
@@ -122,13 +125,13 @@ class Sensitivity:
             {
                 "study": kind,
                 "controller": f"alpha {alpha:g}",
-                **_summary(samples[kind, alpha], samples[kind, boldest]),
+                **_summary(samples[kind, alpha], samples[kind, highest_alpha]),
             }
             for alpha in self.alphas
         ]
         return Table(TITLES[kind], labels, rows)
 
-    def _chart(self, kind: NoiseKind, samples: Samples) -> Chart:
+    def _chart(self, kind: NoiseKind, samples: MetricsByCase) -> Chart:
         panels = {
             label: {
                 f"{alpha:g}": [getattr(run, key) for run in samples[kind, alpha]] for alpha in self.alphas
@@ -152,7 +155,7 @@ class Sensitivity:
 
 
 def noise_levels(site: Site, load: float | None, wind: float, power: float) -> NoiseLevels:
-    """Unless it is given, the load's is the paper's on the paper's plant."""
+    """The noise's standard deviations. On the paper's plant, the load's defaults to the paper's value."""
     if load is None and site.units == example_site("paper").units:
         load = PAPER_LOAD_NOISE
     return NoiseLevels(load_noise=load, wind_noise=wind, power_noise=power)

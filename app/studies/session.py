@@ -24,10 +24,12 @@ class Session:
     folder: Path
     processes: int | None = None
     fresh: bool = False
+    """Whether to ignore saved runs and do each again."""
     open_workers: Callable[[int | None], AbstractContextManager[Workers]] = local_workers
 
     @contextmanager
     def runner(self, title: str, effort: float, seconds: float | None = None) -> Iterator[Runner]:
+        """A `Runner` with workers and a progress bar. `effort` is the total of `effort_of` over the runs."""
         self._check_folder()
         saved = SavedRuns(self.folder / "runs", resume=not self.fresh)
         resuming = f"Run the same command{' without --fresh' * self.fresh} to go on from here."

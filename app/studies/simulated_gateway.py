@@ -33,7 +33,7 @@ from solver_core.site import Site, in_utc, step_holding, step_length
 DEMO_SITE_ID = "demo"
 ATTEMPTS = 5
 USUAL_PAUSE_S, LONGEST_PAUSE_S = 1.0, 30.0
-GRACE_S = 30.0
+GRACE_S = 30.0  # how long a poll waits beyond the site's time budget
 PLAIN_PLANT = PlantSettings()
 
 Document = TypeVar("Document", Site, Outcome)
@@ -64,15 +64,19 @@ def drive(
     """
     start = step_holding(site, start)
     record = Record.of(site, history, start, max(1, ceil((in_utc(site, end) - start) / step_length(site))))
-    _claim(client, site_id, site, into_existing)
+    _ensure_site(client, site_id, site, into_existing)
     plant, (available, load) = SimulatedPlant(site, settings, start), in_power(site, record.readings(site))
     first = first or settings.first_condition(site)
     condition, steps = first, []
     last_caps = np.empty((0, len(site.renewables)))
     for index in range(record.steps):
         metered = record.metered_before(site, index, last_caps)
-        news = {name: Samples(t[-1:], v[-1:]) for name, (t, v) in metered.items()} if index else metered
-        outcome = _poll(client, site_id, site, _poll_body(site, record.time_of(site, index), condition, news))
+        new_samples = (
+            {name: Samples(t[-1:], v[-1:]) for name, (t, v) in metered.items()} if index else metered
+        )
+        outcome = _poll(
+            client, site_id, site, _poll_body(site, record.time_of(site, index), condition, new_samples)
+        )
         command = command_of(site, outcome)
         step = plant.step(condition, command, available[index], load[index], index).decided_by(outcome)
         condition, last_caps = (
@@ -85,7 +89,8 @@ def drive(
     return Trace(site, first, steps, start)
 
 
-def _claim(client: httpx.Client, site_id: str, site: Site, into_existing: bool) -> None:
+def _ensure_site(client: httpx.Client, site_id: str, site: Site, into_existing: bool) -> None:
+    """Create the site, or check that the existing one may be driven and is the same plant."""
     if not re.fullmatch(SITE_ID_PATTERN, site_id):
         mend = "Use up to 64 letters, digits, dots, dashes and underscores, beginning with a letter or digit."
         raise InputError("site_id", f"{site_id!r} cannot be a site's id. {mend}")
@@ -110,14 +115,16 @@ def _claim(client: httpx.Client, site_id: str, site: Site, into_existing: bool) 
 
 
 def _plant_of(site: Site) -> dict:
-    """As its owner wrote it, without what the look-ahead derives."""
+    """The site's plant, for comparison: without its name, `control` and what the look-ahead derives."""
     marks = {"__all__": {"derived"}}
     written = site.with_lookahead(0.0)
     return written.model_dump(exclude={"name": True, "control": True, "generators": marks, "storages": marks})
 
 
-def _poll_body(site: Site, start: datetime, condition: Condition, news: Mapping[str, Samples]) -> bytes:
-    history = history_document(news)
+def _poll_body(
+    site: Site, start: datetime, condition: Condition, new_samples: Mapping[str, Samples]
+) -> bytes:
+    history = history_document(new_samples)
     state = condition.measured(site).model_dump(exclude_unset=True, exclude_none=True)
     return json.dumps({"time": start.isoformat(), "simulated": True, **state, "history": history}).encode()
 
@@ -137,7 +144,7 @@ def _poll(client: httpx.Client, site_id: str, site: Site, body: bytes) -> Outcom
 
 
 def _send(client: httpx.Client, request: httpx.Request) -> httpx.Response:
-    """Every request here may be repeated, so a lost or busy service gets a few more tries."""
+    """Send a request, and retry if the service is unreachable or busy. Every request here is idempotent."""
     for attempt in range(1, ATTEMPTS + 1):
         try:
             response = client.send(request)

@@ -37,7 +37,7 @@ class StoredPlant(NamedTuple):
 
 
 def read_stored(connection: Connection, site_id: str, period: StudyPeriod) -> StoredPlant:
-    """Without a `from_day`, only as much history as the last days need."""
+    """The site with its stored history and weather. Without a `from_day`, only what the last days need."""
     site, span = sites.get(connection, site_id, even_retired=True).site, samples.span(connection, site_id)
     if span is None:
         raise InputError("history", f"{site_id} has no stored history. Upload two weeks or more.")
@@ -62,7 +62,10 @@ def read_stored(connection: Connection, site_id: str, period: StudyPeriod) -> St
 
 
 def run_backtest(database_url: str, site_id: str, backtest: Backtest) -> Backtest:
-    """In a process of its own, which notes its progress in the database."""
+    """Run a back-test and return it with its findings.
+
+    It runs in a process of its own, so it opens the database itself and saves its progress there.
+    """
     period = StudyPeriod(backtest.days, at_the_end=True)
     with closing(Database(database_url)) as database:
         site, source = database.transact(partial(read_stored, site_id=site_id, period=period))
@@ -80,7 +83,7 @@ def run_backtest(database_url: str, site_id: str, backtest: Backtest) -> Backtes
                 segment = more.model_copy(update={"steps": segment.steps + more.steps})
                 if time.monotonic() - saved_at >= SAVE_EVERY_S:
                     done = sum(effort_of(each.run) for each in results) + _effort_spent(run, segment)
-                    _note(database, site_id, backtest, done / whole)
+                    _save_progress(database, site_id, backtest, done / whole)
                     saved_at = time.monotonic()
                 if not more.steps:
                     break
@@ -101,7 +104,7 @@ def _effort_spent(run: Run, segment: Segment) -> float:
     return effort_of(run) * len(segment.steps) / run.record.steps
 
 
-def _note(database: Database, site_id: str, backtest: Backtest, progress: float) -> None:
+def _save_progress(database: Database, site_id: str, backtest: Backtest, progress: float) -> None:
     noted = backtest.model_copy(update={"progress": progress, "updated_at": datetime.now(UTC)})
     with suppress(DatabaseDownError):
         database.transact(partial(backtests.save, site_id=site_id, backtest=noted))

@@ -1,4 +1,4 @@
-"""What all runs of a study share."""
+"""Builds what all runs of a study share: the site, history, simulated plant, faults, orders and weather."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ PAPER_EFFICIENCY, PAPER_SOC, PAPER_HOURLY_LEAK_SHARE = 0.92, 3 / 7, 0.004 / 7
 @dataclass(frozen=True)
 class StudySetup:
     base: Run
-    """The site's own controller, without noise."""
+    """The run that the others are variations of: the site's own controller, without noise."""
     source: Source
     risk_averse_control: Mapping[str, object]
     """Changes of `control` for the runs that have an `alpha`."""
@@ -51,6 +51,7 @@ class StudySetup:
         return [*self.source.warnings, *gap_warnings(record), *of_orders, *self.weather_warnings]
 
     def description(self) -> list[str]:
+        """The lines that describe the setup in a report's method section."""
         site, record, plant = self.site, self.base.record, self.base.plant
         control, day = self.with_alpha(0).site.control, steps_a_day(site)
         learnt, relaxed = len(record.past[site.series[0]]), control.relax_commitment_from_stage
@@ -100,7 +101,10 @@ def prepare(
     weather: Path | None = None,
     stored: tuple[Site, Source] | None = None,
 ) -> StudySetup:
-    """With `nominal`, what is not given is the paper's, and an absent file gives way to synthetic data."""
+    """A study's setup from a command's arguments.
+
+    With `nominal`, settings default to the paper's, and synthetic data replaces a missing history file.
+    """
     changes = control_changes(control)
     site = (stored[0] if stored else read_site(site_name)).with_control(changes)
     if stored is not None:
@@ -127,6 +131,7 @@ def prepare(
 
 
 def prepare_on(site: Site, source: Source, period: StudyPeriod, plant: PlantSettings) -> StudySetup:
+    """A study's setup from a site and a history that are already loaded."""
     record = Record.of(site, source.samples, *span_of(site, source.samples, period))
     return StudySetup(Run(site=site, record=record, plant=plant, weather=source.weather), source, {})
 

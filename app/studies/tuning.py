@@ -39,7 +39,7 @@ LABELS = {
 
 
 def tuning_runs(setup: StudySetup, alphas: Sequence[float]) -> list[Run]:
-    """By default the usual values and the site's own."""
+    """A run for each `alpha`. If none is given, for `USUAL_ALPHAS` and the site's own."""
     alphas = alphas or sorted({*USUAL_ALPHAS, setup.site.control.alpha})
     if len(alphas) < 2:
         raise InputError("alpha", "Tuning needs two values of alpha or more, such as --alpha 0,0.5,1.")
@@ -101,7 +101,7 @@ def tuning_report(
 
 
 def _cost_of_a_day(traces: Sequence[Trace]) -> float:
-    """Over the choosing days alone, so that the judging days have no say in the choice."""
+    """The mean daily operating cost, over the choosing days alone so that the judging days have no say."""
     days = np.array([by_day(trace, trace.operating_cost) for trace in traces])
     return float(days[:, : choosing_days(days.shape[1])].mean()) or 1.0
 

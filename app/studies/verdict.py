@@ -6,12 +6,12 @@ from app.studies.report import number
 from solver_core.simulation import Metrics
 from solver_core.site import Site
 
-# A smaller difference is no difference over a few days.
+# Costs within this share of each other are called the same: a few days cannot tell them apart.
 SAME_COST = 0.0005
 
 
 def verdict(site: Site, controller: Metrics, rules: Mapping[str, Metrics]) -> str:
-    """Sets the controller against the cheapest of the rules that are as safe, or else against the safest."""
+    """Compare the controller with the cheapest rule that is as safe as it, or else with the safest rule."""
 
     def harm(metrics: Metrics) -> tuple[float, int]:
         return (

@@ -12,7 +12,7 @@ from solver_core.weather import LEARNT_SPAN, Issue, Quantity, feed_warnings, qua
 
 
 def read_weather(site: Site, path: Path, record: Record) -> tuple[dict[Quantity, list[Issue]], list[str]]:
-    """The forecasts that bear on the period, and warnings."""
+    """The forecasts issued in the period or in the learning span before it, and warnings about the file."""
     content = read_file("weather", path, LAYOUT)
     try:
         feed, warnings = read_weather_file(content, site)

@@ -1,4 +1,4 @@
-"""Where a study's jobs are done."""
+"""The interface to the workers that do a study's jobs, and a local process pool that provides it."""
 
 import multiprocessing
 from collections.abc import Callable, Iterator
@@ -15,14 +15,14 @@ from solver_core.simulation import do_job
 
 class Workers(NamedTuple):
     submit: Callable[[str, float], Future[str]]
-    """Has `do_job` called on a job. The future must fail if that takes longer than the given seconds."""
+    """Runs `do_job` on a job's JSON. The future must fail if that takes longer than the given seconds."""
     width: int
     """How many jobs to keep under way."""
 
 
 @contextmanager
 def local_workers(count: int | None = None) -> Iterator[Workers]:
-    """Processes on this machine, by default one a core. They end with the block, whatever they are doing."""
+    """Local processes, by default one for each core. They end with the block, whatever they are doing."""
     count = count or usable_cores()
     pool = ProcessPool(count, initializer=_use_one_thread, context=multiprocessing.get_context("spawn"))
     try:

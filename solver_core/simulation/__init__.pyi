@@ -2,7 +2,7 @@ from .baselines import Rule, rule_candidates
 from .closed_loop import do_job, simulate, steps_of
 from .comparison import label_of, rank_of, step_rows
 from .documents import Condition, PlantSettings, Step
-from .faults import STRIKES, Fault
+from .faults import FAULT_TARGETS, Fault
 from .intervals import CONFIDENCE, deviation_ratio, paired_difference
 from .metrics import Metrics, Trace, measure
 from .noise import PAPER_LOAD_NOISE, Noise, NoiseKind, NoiseLevels
@@ -25,10 +25,10 @@ from .tuning import (
 
 __all__ = [
     "CONFIDENCE",
+    "FAULT_TARGETS",
     "FEWEST_DAYS",
     "LEARNING_DAYS",
     "PAPER_LOAD_NOISE",
-    "STRIKES",
     "TUNING_CONFIDENCE",
     "AnnouncedOrder",
     "Checkpoint",

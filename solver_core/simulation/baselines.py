@@ -1,4 +1,4 @@
-"""The rules that plants use today. All expect the last step again, give or take a margin."""
+"""Rule-based dispatch, as a baseline. Each rule expects the last step again, give or take a margin."""
 
 from datetime import datetime
 from functools import partial
@@ -20,6 +20,8 @@ from solver_core.site.orders import Order
 from solver_core.site.plant import Plant
 from solver_core.site.site import OldRule, Site
 
+# The settings tried for each rule. More make a fairer baseline and a slower back-test. They are used by
+# benchmarks/islands.py.
 MARGINS = (0.5, 1.0, 2.0, 3.0, 4.0, 6.0, 9.0)
 STOP_LEVELS = (0.2, 0.5, 0.8)
 COMBINED_STOP_LEVELS = (0.2, 0.5)
@@ -27,15 +29,16 @@ HIGH_LOAD_SHARES = (0.3, 0.6)
 
 
 class Rule(Schema):
-    """Load following starts generators only for what the storages cannot give, and only covers the load.
+    """A dispatch rule and its settings.
 
+    Load following starts generators only for what the storages cannot give, and only covers the load.
     Cycle charging starts them likewise, but runs them as high as is safe until the storages are charged.
     Combined dispatch, as in HOMER, is cycle charging at a low net load and load following at a high one.
     """
 
     name: OldRule
     margin: NonNegative
-    """The change in each load and renewable that it is ready for, in standard deviations of a step's."""
+    """The change in each load and renewable to be ready for, in standard deviations of a step's change."""
     stop_level: Share = 0.0
     """Cycle charging goes on until the storages are this far up their band."""
     high_load_share: Share = 1.0
@@ -43,6 +46,7 @@ class Rule(Schema):
 
     @property
     def setting(self) -> str:
+        """The rule's parameters in words, for reports."""
         text = f"a margin of {self.margin:g} standard deviations"
         if self.name != "load following":
             text += f", charging to {self.stop_level:.0%} of the band"
@@ -67,6 +71,8 @@ def rule_candidates() -> list[Rule]:
 
 
 class RuleController:
+    """Commands the simulated plant by a `Rule`, one step at a time."""
+
     def __init__(self, site: Site, rule: Rule, record: Record, condition: Condition) -> None:
         self.site, self.plant, self.rule = site, Plant.of(site, condition.measured(site)), rule
         self.is_the_same_in_every_step = not (
@@ -84,6 +90,7 @@ class RuleController:
         self.high_load = rule.high_load_share * self.plant.p_max[self.plant.merit_order[:1]].sum()
 
     def hours_since_full(self, condition: Condition, a_step_ago: list[float]) -> list[float]:
+        """By storage, the hours since it last read as full, updated from the count of a step ago."""
         site, swing = self.site, self.swing[len(self.site.renewables) :].sum()
         return [
             0.0 if energy >= full_level(site, storage, 2 * swing) else hours + site.step_hours
@@ -93,6 +100,7 @@ class RuleController:
     def plant_at(
         self, time: datetime, condition: Condition, since_full: list[float], orders: list[Order]
     ) -> Plant:
+        """The plant's limits and costs in the step from `time`, with the orders that apply."""
         if self.is_the_same_in_every_step and not orders:
             return self.plant
         state = condition.measured(self.site)
@@ -107,7 +115,10 @@ class RuleController:
         ).in_step(0)
 
     def command(self, condition: Condition, last: Array | None, plant: Plant) -> Command:
-        """`last` is the available power and the load in the step before, if that was simulated."""
+        """The command for the next step.
+
+        `last` is each renewable's available power, then each load, in the step before; None at the start.
+        """
         initial = InitialState(
             np.array([condition.energy_read]),
             np.array([condition.on], dtype=bool),
@@ -132,6 +143,7 @@ class RuleController:
         return cycle_charged(plant, initial, scenarios, follow_load(plant, obliged, scenarios, flexible))
 
     def _scenarios(self, plant: Plant, last: Array) -> StepScenarios:
+        """Three outcomes: the last step again, and that with the margin towards scarcity and plenty."""
         ratings = plant.p_max[plant.columns.renewables]
         outcomes = np.array([[last, last + self.swing, last - self.swing]])
         available, load = outcomes[..., : len(ratings)], outcomes[..., len(ratings) :]

@@ -1,4 +1,4 @@
-"""A controller and the simulated plant, step by step."""
+"""Closed-loop simulation: in each step a controller decides and the simulated plant responds."""
 
 import time
 from collections.abc import Iterator
@@ -22,7 +22,7 @@ def do_job(job: str) -> str:
 
 
 def simulate(run: Run, checkpoint: Checkpoint | None = None, seconds: float | None = None) -> Segment:
-    """The run from its checkpoint or its start, to its end or until `seconds` have passed."""
+    """Simulate a run from its checkpoint or its start, until it ends or `seconds` of real time pass."""
     if isinstance(run.controller, Hindsight):
         return plan_with_hindsight(run, run.controller)
     stop_at = time.monotonic() + (np.inf if seconds is None else seconds)
@@ -60,7 +60,7 @@ def steps_of(run: Run, checkpoint: Checkpoint | None = None) -> Iterator[tuple[S
             command = command_of(site, outcome)
         step = plant.step(condition, faults.obeyed(command, condition), available[index], load[index], index)
         step = step if outcome is None else step.decided_by(outcome)
-        condition = faults.read_after(condition, plant.after(condition, step, index))
+        condition = faults.with_frozen_readings(condition, plant.after(condition, step, index))
         yield (
             step,
             Checkpoint(step=index + 1, condition=condition, memory=memory, hours_since_full=since_full),

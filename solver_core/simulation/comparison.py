@@ -1,4 +1,4 @@
-"""Setting several controllers' runs on one period side by side."""
+"""Labels, ranks and table rows for comparing several controllers' runs over one period."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -18,12 +18,12 @@ def label_of(run: Run) -> str:
 
 
 def rank_of(trace: Trace, metrics: Metrics) -> tuple[int, float]:
-    """A rule is shown at its setting of the lowest rank: the fewest failed steps, and then the least cost."""
+    """The sort key that picks a rule's best setting: the fewest failed steps, and then the least cost."""
     return sum(bool(step.violations) or any(step.unserved) for step in trace.steps), metrics.total_cost
 
 
 def step_rows(run: Run, trace: Trace) -> list[dict[str, Any]]:
-    """A row a step. A unit's id comes after a prefix, so that no spreadsheet takes it for a formula."""
+    """One table row for each step. Unit ids get a prefix, so that no spreadsheet takes one for a formula."""
     site = run.site
     tables: dict[str, Sequence[Unit]] = {
         "on": site.generators,

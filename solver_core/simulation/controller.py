@@ -25,13 +25,15 @@ from solver_core.weather.documents import Feed
 
 
 class ControllerMemory(Schema):
+    """What the controller carries from one step to the next."""
+
     previous: Previous | None = None
     caps: list[list[float]] = []
-    """The last steps by renewables."""
+    """The power caps sent to the renewables: recent steps by renewables, the oldest first."""
     fits: dict[str, ArimaFit] = {}
     planned_at: datetime | None = None
     plan_nodes: list[PlanNode] = []
-    """Those of the last plan that a fallback could still use."""
+    """The nodes of the last plan that a fallback could still use."""
     schedule: Schedule | None = None
 
 
@@ -66,13 +68,13 @@ def answer_poll(
     except NoPlanError as error:
         last = PastPlan(memory.planned_at, memory.plan_nodes) if memory.planned_at else None
         outcome = fall_back(situation, str(error), last, memory.schedule)
-    return outcome, _remembering(memory, situation, outcome).model_copy(update={"fits": fits})
+    return outcome, _updated_memory(memory, situation, outcome).model_copy(update={"fits": fits})
 
 
-def _remembering(memory: ControllerMemory, situation: Situation, outcome: Outcome) -> ControllerMemory:
+def _updated_memory(memory: ControllerMemory, situation: Situation, outcome: Outcome) -> ControllerMemory:
     site, start, measured = situation.site, situation.start, situation.measured or situation.state
     caps = [outcome.setpoints[unit.id].power for unit in site.renewables]
-    news: dict[str, object] = {
+    updates: dict[str, object] = {
         "previous": Previous(
             start=start,
             generators=measured.generators,
@@ -86,5 +88,5 @@ def _remembering(memory: ControllerMemory, situation: Situation, outcome: Outcom
     }
     if outcome.plan is not None:
         reach = max(1, PLAN_STAYS_RECENT / step_length(site))
-        news |= {"planned_at": start, "plan_nodes": [n for n in outcome.plan.nodes if n.stage <= reach]}
-    return memory.model_copy(update=news)
+        updates |= {"planned_at": start, "plan_nodes": [n for n in outcome.plan.nodes if n.stage <= reach]}
+    return memory.model_copy(update=updates)

@@ -1,4 +1,4 @@
-"""What a simulated plant is, and what it logs. Lists follow the order of the site's units."""
+"""The simulated plant's settings, state and log of each step. Lists follow the order of the site's units."""
 
 from typing import Literal
 
@@ -13,16 +13,17 @@ LimitName = Literal["power", "energy", "line", "ramp", "minimum_time", "grid_for
 
 
 class PlantSettings(Schema):
-    """How the simulated storages start, and differ from the site's. No controller is told of that."""
+    """The simulated storages' initial charge, and true losses that are hidden from the controllers."""
 
     soc: Share | None = None
-    """Charge at the start. By default half, or the nearer end of the band."""
+    """State of charge at the start, 0 to 1. By default half, or the end of the band nearest to half."""
     efficiency: Efficiency | None = None
-    """Of charging and of discharging."""
+    """Every storage's efficiency, both of charging and of discharging. By default the site's."""
     self_discharge: NonNegative | None = None
     """Energy that each storage loses in an hour."""
 
     def applied_to(self, site: Site) -> Site:
+        """The site with these losses in place of its storages' own."""
         given = {
             "charge_efficiency": self.efficiency,
             "discharge_efficiency": self.efficiency,
@@ -32,7 +33,7 @@ class PlantSettings(Schema):
         return site.model_copy(update={"storages": [s.model_copy(update=changes) for s in site.storages]})
 
     def first_condition(self, site: Site) -> "Condition":
-        """Every generator is off, and free to start."""
+        """The plant's state at the start of a run. Every generator is off, and free to start."""
         energy = [
             min(max(s.capacity / 2, s.band_min), s.band_max) if self.soc is None else self.soc * s.capacity
             for s in site.storages
@@ -42,25 +43,27 @@ class PlantSettings(Schema):
 
 
 class Condition(Schema):
-    """The plant between two steps."""
+    """The simulated plant's state between two steps."""
 
     energy: list[float]
+    """Each storage's true energy."""
     on: list[bool]
     held_steps: list[int]
     """For each generator, the steps for which a minimum time still holds it in its state."""
     power: list[float]
-    """Each generator's."""
+    """Each generator's power in the last step."""
     other_power: list[float] = []
-    """That of each other unit with a setpoint, once a step is over."""
+    """The last step's power of each other unit that has a setpoint. Empty before the first step."""
     run_hours: dict[str, float] = {}
-    """By generator, since the run began."""
+    """The hours that each generator has run, by id."""
     energy_today: dict[str, float] = {}
-    """By flexible load."""
+    """The energy that each flexible load has taken since local midnight, by id."""
     frozen_charge: dict[int, float] = {}
     """By a storage's position, the reading at which its monitor has stuck."""
 
     @classmethod
     def reported_as(cls, site: Site, state: PlantState) -> "Condition":
+        """The condition of a plant whose gateway reported `state`."""
         plant = Plant.of(site, state)
         return cls(
             energy=plant.initial_energy.tolist(),
@@ -73,6 +76,7 @@ class Condition(Schema):
 
     @property
     def energy_read(self) -> list[float]:
+        """Each storage's energy as its monitor shows it, which is wrong if the monitor has stuck."""
         return [self.frozen_charge.get(position, energy) for position, energy in enumerate(self.energy)]
 
     def measured(self, site: Site, with_power: bool = True) -> PlantState:
@@ -104,11 +108,13 @@ class Condition(Schema):
 
 
 class Violation(Schema):
+    """A limit that was broken in one step."""
+
     limit: LimitName
     unit: str = ""
     """The unit or line, if the limit belongs to one."""
     excess: float = 0.0
-    """The power by which it was passed, if it can be put so."""
+    """How far the limit was exceeded, as a power. Zero for a limit that has no such measure."""
 
 
 class Step(Schema):
@@ -116,27 +122,29 @@ class Step(Schema):
 
     on: list[bool]
     power: list[float]
-    """Of each unit that has a setpoint."""
+    """The power of each unit that has a setpoint."""
     energy: list[float]
-    """At the step's end."""
+    """Each storage's energy at the step's end."""
     available: list[float]
+    """The power that each renewable could have given."""
     load: list[float]
     unserved: list[float]
     """By load: what was shed on command, and what no unit could supply."""
     surplus: float = 0.0
     """Generated power that nothing could take."""
     losses: float = 0.0
-    """In the lines."""
+    """Power lost in the lines."""
     violations: list[Violation] = []
     reserve_short: bool = False
     """Whether the step ate into the spinning reserve. That is what it is for, so it is no violation."""
     status: str = ""
-    """The decision's; empty for a rule."""
+    """The status of the controller's decision. Empty for a rule and for hindsight."""
     solve_s: float | None = None
     warnings: list[str] = []
-    """The codes of the decision's warnings, but for those that only inform."""
+    """The codes of the decision's warnings, except those of severity `info`."""
 
     def decided_by(self, outcome: Outcome) -> "Step":
+        """This step with the status, solve time and warnings of the decision behind it."""
         solve_s = None if outcome.status == "fallback" else outcome.timing.solve_s
         warnings = sorted({warning.code for warning in outcome.warnings if warning.severity != "info"})
         return self.model_copy(update={"status": outcome.status, "solve_s": solve_s, "warnings": warnings})

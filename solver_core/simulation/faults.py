@@ -16,7 +16,8 @@ from solver_core.simulation.documents import Condition
 from solver_core.site.site import Site
 
 FaultKind = Literal["dead_meter", "frozen_charge", "failed_start", "trip"]
-STRIKES = {
+# For each kind of fault, the site's list of units that it can affect.
+FAULT_TARGETS = {
     "dead_meter": "loads",
     "frozen_charge": "storages",
     "failed_start": "generators",
@@ -25,9 +26,9 @@ STRIKES = {
 
 
 class Fault(Schema):
-    """A load's meter reads zero, a storage's charge stays as last read, or a generator does not follow.
+    """A load's meter reads zero, a storage's charge reading sticks, or a generator ignores its command.
 
-    With `failed_start` a generator runs on until it is stopped, and cannot start. With `trip` it also stops.
+    With `failed_start` a generator cannot start, but keeps running if it is on. With `trip` it also stops.
     """
 
     kind: FaultKind
@@ -38,15 +39,16 @@ class Fault(Schema):
     """Null means to the end."""
 
     def holds_at(self, hour: float) -> bool:
+        """Whether the fault is active this many hours into the run."""
         return self.from_hour <= hour < self.from_hour + (self.hours or inf)
 
     def position(self, site: Site) -> int:
-        """Of its unit, among those of the kind that it strikes."""
-        ids = [unit.id for unit in getattr(site, STRIKES[self.kind])]
+        """The index of the faulty unit among the site's units of its kind. Refuses an unknown unit."""
+        ids = [unit.id for unit in getattr(site, FAULT_TARGETS[self.kind])]
         if self.unit not in ids:
             raise InputError(
                 "fault",
-                f"A {self.kind} needs one of the site's {STRIKES[self.kind]}, not {self.unit}. It has: "
+                f"A {self.kind} needs one of the site's {FAULT_TARGETS[self.kind]}, not {self.unit}. It has: "
                 f"{', '.join(ids) or 'none'}.",
             )
         return ids.index(self.unit)
@@ -54,26 +56,28 @@ class Fault(Schema):
 
 @dataclass(frozen=True)
 class Faults:
-    """Those of one run, as they stand at the start of one step."""
+    """The effects of a run's faults on one step. A fault counts if it is active at the step's start."""
 
     site: Site
     faults: Sequence[Fault]
     step: int
 
     def obeyed(self, command: Command, condition: Condition) -> Command:
-        """What is left of a command."""
+        """The command as carried out: generators that trip or fail to start are off."""
         commitment = command.commitment.copy()
-        commitment[0, self._struck("trip")] = 0.0
-        commitment[0, [g for g in self._struck("failed_start") if not condition.on[g]]] = 0.0
+        commitment[0, self._faulty_units("trip")] = 0.0
+        commitment[0, [g for g in self._faulty_units("failed_start") if not condition.on[g]]] = 0.0
         return command._replace(commitment=commitment)
 
-    def read_after(self, before: Condition, after: Condition) -> Condition:
-        """The plant at this step's end, with the readings that stay as they were."""
-        frozen = {s: before.frozen_charge.get(s, before.energy[s]) for s in self._struck("frozen_charge")}
+    def with_frozen_readings(self, before: Condition, after: Condition) -> Condition:
+        """The condition `after` this step, with the readings of stuck charge monitors carried over."""
+        frozen = {
+            s: before.frozen_charge.get(s, before.energy[s]) for s in self._faulty_units("frozen_charge")
+        }
         return after.model_copy(update={"frozen_charge": frozen})
 
     def metered(self, samples: Mapping[str, Samples]) -> dict[str, Samples]:
-        """`samples` are one a step, and end before this step."""
+        """The history with zeros where a load's meter was dead. It has a sample a step, up to this step."""
         logged = dict(samples)
         for fault in (fault for fault in self.faults if fault.kind == "dead_meter"):
             series = self.site.loads[fault.position(self.site)].series
@@ -86,12 +90,13 @@ class Faults:
         return logged
 
     def metered_load(self, load: Array) -> Array:
-        """Of this step."""
+        """This step's loads as their meters read them."""
         metered = load.copy()
-        metered[self._struck("dead_meter")] = 0.0
+        metered[self._faulty_units("dead_meter")] = 0.0
         return metered
 
-    def _struck(self, kind: FaultKind) -> list[int]:
+    def _faulty_units(self, kind: FaultKind) -> list[int]:
+        """The positions of the units that have a fault of this kind in this step."""
         hour = self.step * self.site.step_hours
         return [
             fault.position(self.site) for fault in self.faults if fault.kind == kind and fault.holds_at(hour)

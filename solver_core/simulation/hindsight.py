@@ -15,11 +15,12 @@ from solver_core.site.costs import COST_PARTS
 from solver_core.site.plant import Plant
 from solver_core.tree.scenario_tree import ScenarioTree
 
+# The MILP's relative gap. A smaller one gives a tighter lower bound, and takes longer.
 GAP = 0.002
 
 
 def plan_with_hindsight(run: Run, hindsight: Hindsight) -> Segment:
-    """The best plan found, with no steps if there is none, and the MILP's floor under the total cost.
+    """The best plan found, with no steps if there is none, and the MILP's floor (lower bound) on total cost.
 
     It knows the plant's true storage losses and needs no reserve, but its lines are lossless. The floor
     holds for every run on such lines that serves all load and keeps every limit. It makes no full charges.

@@ -1,4 +1,4 @@
-"""Confidence intervals for two controllers that met the same runs."""
+"""Confidence intervals for comparing two controllers on paired samples: the same days, or the same noise."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 from solver_core.arrays import Array
 
 CONFIDENCE = 0.95
-# With fewer, many a resample holds one run alone, and has no spread.
+# With fewer runs, resamples too often repeat a single run, and so have no spread.
 FEWEST_TO_RESAMPLE = 8
 
 
@@ -29,7 +29,10 @@ def paired_difference(values: Array, reference: Array, confidence: float = CONFI
 
 
 def deviation_ratio(values: Array, reference: Array) -> tuple[float, float, float] | None:
-    """One standard deviation over the other, and the ends of its bootstrap interval; None for few runs."""
+    """The standard deviation of `values` over that of `reference`, and the ends of its bootstrap interval.
+
+    None if there are too few distinct runs to resample.
+    """
     if len(np.unique(reference)) < FEWEST_TO_RESAMPLE:
         return None
 

@@ -1,4 +1,4 @@
-"""How one connected part of the simulated grid finds its balance."""
+"""The power balance of one electrically connected part of the simulated grid."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -13,21 +13,25 @@ from solver_core.site.network import island_of_each_bus
 from solver_core.site.plant import Plant
 from solver_core.site.units import Line, Unit
 
+# Iterations between the balance and the line losses, before a step counts as a power-flow violation.
 LOSS_ROUNDS = 60
 
 
 class Balance(NamedTuple):
-    """Zero for the units of other islands."""
+    """An island's balanced powers in one step. Entries for the units of other islands are zero."""
 
     power: Array
     served: Array
+    """The power that each load receives."""
     surplus: Array
-    """By generator."""
+    """By generator, the power that nothing could take."""
     losses: float
     violations: list[Violation]
 
 
 class Island:
+    """Units that are connected to each other. `members` is a mask over all of the site's units."""
+
     def __init__(self, plant: Plant, members: Mask, tolerance: float) -> None:
         self.plant, self.columns, self.tolerance = plant, plant.columns, tolerance
         self.units, self.loads = members[: plant.columns.loads.start], members[plant.columns.loads]
@@ -44,7 +48,10 @@ class Island:
             )
 
     def settled(self, asked: Array, commitment: Array, energy: Array, load: Array) -> Balance:
-        """Losses depend on who covers them, so the two are found in turn."""
+        """The balance reached from the powers that droop has `asked` of the units.
+
+        Line losses depend on which units cover them, so balance and power flow are iterated until they agree.
+        """
         plant, on = self.plant, physics.switched_on(self.plant, commitment)[0] * self.units
         asked, load, shares = asked * self.units, load * self.loads, on * plant.droop_share
         if not shares.any():
@@ -70,7 +77,11 @@ class Island:
     def _balance(
         self, asked: Array, shares: Array, least: Array, most: Array, load: Array, losses: float
     ) -> Balance:
-        """Droop as far as it goes. Then dump, flexible and the cheapest loads drop out, or renewables do."""
+        """Meet the load and the given losses by droop, within each unit's limits.
+
+        A remaining shortage drops dump loads, then flexible loads, then the loads that are cheapest to shed.
+        A remaining excess curtails renewables, and the rest of it is surplus.
+        """
         columns, direction = self.columns, self.plant.direction[: len(asked)]
         forming = shares > 0
         corners = np.sort((np.array([least, most]) - asked)[:, forming] / shares[forming], axis=None)
@@ -99,6 +110,7 @@ class Island:
 def exceeded(
     limit: LimitName, units: Iterable[Unit | Line], excess: Iterable[float], tolerance: float
 ) -> list[Violation]:
+    """A violation of `limit` for each unit or line whose excess is above the tolerance."""
     return [
         Violation(limit=limit, unit=unit.id, excess=amount)
         for unit, amount in zip(units, excess, strict=True)

@@ -1,4 +1,4 @@
-"""What a run cost and what it broke. Costs are undiscounted."""
+"""The figures of a simulated run: its costs, energies and broken limits. Costs are undiscounted."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ BAND_TOLERANCE = 1e-6  # of the capacity
 
 
 def stored_energy_values(site: Site) -> list[float]:
-    """By storage: the `terminal_value` that the site gives, or else the cost of storing generated energy."""
+    """Each storage's price of energy: its given `terminal_value`, or the cost of storing generated energy."""
     price = energy_price(site) if site.generators else 0.0
     return [
         (storage.gives("terminal_value") and storage.terminal_value) or price / storage.charge_efficiency
@@ -44,6 +44,7 @@ class Trace:
         return cls(run.site, run.plant.first_condition(run.site), steps, run.record.start)
 
     def table(self, field: str) -> Array:
+        """One field of `Step` as an array, with a row for each step."""
         return np.array([getattr(step, field) for step in self.steps], dtype=float)
 
     @cached_property
@@ -56,11 +57,12 @@ class Trace:
 
     @cached_property
     def switching(self) -> Array:
-        """By generator: +1 at a start and −1 at a stop."""
+        """Steps by generators: +1 at a start, −1 at a stop and 0 otherwise."""
         return np.diff(np.vstack([self.first.on, self.table("on")]), axis=0)
 
     @cached_property
     def costs(self) -> dict[str, Array]:
+        """Each step's cost, by cost part."""
         on, power, available, energy = map(self.table, ("on", "power", "available", "energy"))
         return step_costs(self.plant, on - self.switching, on, power, available, energy, self.plant.hours)
 
@@ -70,13 +72,13 @@ class Trace:
 
     @property
     def net_operating_cost(self) -> Array:
-        """With the energy taken from each storage charged at its value."""
+        """Each step's operating cost, plus the value of the energy that the storages lost in it."""
         gained = np.diff(np.vstack([self.first.energy, self.table("energy")]), axis=0)
         return self.operating_cost - gained @ np.array(stored_energy_values(self.site))
 
     @property
     def fuel(self) -> float | None:
-        """What the generators burnt, if the site gives enough to tell."""
+        """The fuel that the generators burnt, in the site's fuel unit. None if the site gives too little."""
         site, on, power = self.site, self.table("on"), self.table("power")
         rates = [
             fuel_per_hour(unit, site.fuel, site.power_unit, on[:, g], power[:, g])
@@ -87,14 +89,14 @@ class Trace:
 
     @property
     def net_fuel(self) -> float | None:
-        """With what it would take to put back the energy taken from the storages."""
+        """The fuel burnt, plus what it would take to put back the energy taken from the storages."""
         fuel, worth = self.fuel, stored_energy_worth(self.site)[0]
         taken = sum(self.first.energy) - sum(self.steps[-1].energy)
         return None if fuel is None or worth is None else fuel + worth * taken
 
     @property
     def quiet_run_hours(self) -> float:
-        """Of the generators, in steps that touch their quiet hours."""
+        """The generators' run hours in steps that overlap their quiet hours."""
         quiet = (self.plant.timetable.in_force(range(k, k + 1)).quiet for k in range(len(self.steps)))
         return self.site.step_hours * sum(
             s.on[g] for s, each in zip(self.steps, quiet, strict=True) for g in each
@@ -102,7 +104,7 @@ class Trace:
 
     @property
     def undone_energy(self) -> float:
-        """What the flexible loads lacked at the end of each day that the run covers wholly."""
+        """The energy that flexible loads needed and did not get, summed over the run's whole days."""
         if not self.site.flexible_loads:
             return 0.0
         timetable, needs = self.plant.timetable, [unit.energy_per_day for unit in self.site.flexible_loads]
@@ -113,10 +115,12 @@ class Trace:
 
     @property
     def violated(self) -> Mask:
+        """For each step, whether a limit was broken."""
         return np.array([bool(step.violations) for step in self.steps])
 
     @property
     def outside_band(self) -> Mask:
+        """For each step, whether any storage ended it outside its band."""
         low, high = self.plant.band
         energy = self.table("energy")
         distance = np.abs(energy - np.clip(energy, low, high)) / self.plant.capacity
@@ -125,7 +129,7 @@ class Trace:
 
 @dataclass(frozen=True)
 class Metrics:
-    """Means are per step; all else is over the whole run."""
+    """A run's summary figures. Means are per step; all else is over the whole run."""
 
     mean_operating_cost: float
     mean_storage_cost: float
@@ -137,7 +141,7 @@ class Metrics:
     longest_solve_s: float | None
     net_operating_cost: float
     total_cost: float
-    """Net operating cost and storage cost."""
+    """Net operating cost plus storage cost, which is the cost of leaving the band."""
     fuel_cost: float
     run_hours: float
     quiet_run_hours: float

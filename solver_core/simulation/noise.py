@@ -13,13 +13,13 @@ from solver_core.site.units import Load
 NoiseKind = Literal["offset", "extremes"]
 
 OFFSET, EXTREME_OFFSET = 1.5, 3.0  # in standard deviations
-EXTREME_SHARE = 0.1
-LOAD_SHARE = 0.05
+EXTREME_SHARE = 0.1  # of the steps
+LOAD_SHARE = 0.05  # the load's default standard deviation, as a share of its mean
 PAPER_LOAD_NOISE = 0.032  # pu
 
 
 class NoiseLevels(Schema):
-    """Standard deviations. The wind's is that of Hans et al. (2020)."""
+    """The standard deviations of the noise. The wind's default is that of Hans et al. (2020)."""
 
     load_noise: NonNegative | None = None
     """Power, shared among the loads by their means. By default a twentieth of the mean load."""
@@ -29,6 +29,7 @@ class NoiseLevels(Schema):
     """Share of the available power, for other renewables."""
 
     def of_load(self, site: Site, readings: Array) -> float:
+        """The standard deviation of the total load, as a power."""
         mean = float(readings[:, len(site.renewables) :].sum(axis=1).mean())
         return LOAD_SHARE * max(mean, 0.0) if self.load_noise is None else self.load_noise
 
@@ -44,10 +45,10 @@ class Noise(Schema):
     levels: NoiseLevels = NoiseLevels()
     seed: Annotated[int, Field(ge=0)] = 0
     draw: Annotated[int, Field(ge=0)] = 0
-    """The number of the run. Every controller meets the same noise in it."""
+    """Which repetition of the study this is. Every controller meets the same noise in one draw."""
 
     def added_to(self, site: Site, readings: Array) -> Array:
-        """`readings` is steps by measured units, after `scale`."""
+        """The readings with noise added. They are steps by measured units, after `scale`."""
         random = np.random.default_rng([self.seed, self.draw])
         errors = random.standard_normal(readings.shape)
         is_extreme = random.random((len(readings), 1)) < EXTREME_SHARE
@@ -55,6 +56,7 @@ class Noise(Schema):
         return np.maximum(readings + errors * self._harmful_deviation(site, readings), 0.0)
 
     def _harmful_deviation(self, site: Site, readings: Array) -> Array:
+        """Each reading's standard deviation, signed towards scarcity: loads up, renewables down."""
         means = np.maximum(readings.mean(axis=0), 0.0)
         per_load = self.levels.of_load(site, readings) / (means[len(site.renewables) :].sum() or np.inf)
         deviation = np.empty_like(readings)

@@ -1,4 +1,4 @@
-"""Orders in a simulation: the plant meets all, and a controller knows those that have been given."""
+"""Operators' orders in a simulation. All bind the plant, but a controller knows only those given so far."""
 
 from collections.abc import Sequence
 from datetime import datetime

@@ -20,9 +20,10 @@ LEARNING_DAYS = 14
 
 @dataclass(frozen=True)
 class StudyPeriod:
-    """Days count from 1, from the first sample. What is left out is fitted to the history."""
+    """The days to simulate, counted from 1 at the first sample. `span_of` fills in what is left out."""
 
     usual_days: float
+    """The length if `days` is not given. It is cut short where the history ends."""
     from_day: int | None = None
     days: float | None = None
     at_the_end: bool = False

@@ -33,6 +33,8 @@ class Flows(NamedTuple):
 
 
 class Network:
+    """Connected buses and their lines. In its methods, `lead` is the angle across each line in radians."""
+
     def __init__(self, buses: Sequence[str], lines: Sequence[Line]) -> None:
         self.ends = incidence(buses, lines)
         self.starts, self.stops = np.maximum(self.ends, 0.0), np.maximum(-self.ends, 0.0)
@@ -40,7 +42,7 @@ class Network:
         self.susceptance = np.array([line.susceptance for line in lines])
 
     def flows(self, injection: Array) -> Flows:
-        """By Newton's method. The first bus is the slack: it supplies whatever the others leave open."""
+        """The line flows for each bus's injection, by Newton's method. The first bus is the slack."""
         angles = np.zeros(len(injection))
         for _ in range(MOST_ITERATIONS):
             lead = self.ends @ angles

@@ -17,8 +17,10 @@ from solver_core.site.orders import Order
 from solver_core.site.plant import Plant
 from solver_core.site.site import Site
 
+# Finer grids come nearer the least cost, and take longer. benchmarks/islands.py runs hindsight with these.
 ENERGY_INTERVALS, POWER_LEVELS = 600, 25
-# The values of a long period would not fit in memory, so they are kept at every so many steps, and redone.
+# A long period's cost-to-go would not fit in memory, so it is computed in blocks of steps. The first
+# `KEPT_BLOCKS` are kept whole; each later one is computed again from the values at its end.
 STEPS_AT_ONCE = 48
 KEPT_BLOCKS = 30
 
@@ -37,7 +39,10 @@ def suits_quick_hindsight(site: Site, orders: Sequence[Order]) -> bool:
 
 
 def best_steps(plant: Plant, available: Array, load: Array) -> list[Step]:
-    """`available` and `load` have a row a step. What is left at the end is worth its `terminal_value`."""
+    """The cheapest steps found. `available` and `load` have a row for each step.
+
+    Energy that is left at the end is worth the storage's `terminal_value`.
+    """
     lattice = Lattice.chain(np.column_stack([available, load.sum(axis=1)]))
     policy = Policy(Stages(plant, lattice), energy_intervals=ENERGY_INTERVALS, power_levels=POWER_LEVELS)
     energy, running, steps = float(policy.storage.weights @ plant.initial_energy), None, []
@@ -48,7 +53,7 @@ def best_steps(plant: Plant, available: Array, load: Array) -> list[Step]:
 
 
 def _values_after_each_step(policy: Policy) -> Iterator[Array]:
-    """Sets by energies, in time order."""
+    """The cost-to-go after each step, in time order, as a table of generator sets by grid energies."""
     count = len(policy.net_load)
     blocks = [range(first, min(first + STEPS_AT_ONCE, count)) for first in range(0, count, STEPS_AT_ONCE)]
     at_end: dict[int, Array | None] = {count: None}
@@ -66,7 +71,10 @@ def _values_after_each_step(policy: Policy) -> Iterator[Array]:
 def _best_choice(
     policy: Policy, index: int, energy: float, running: int | None, after: Array
 ) -> tuple[int, float, float, float]:
-    """The set, its power, the storage's power and its next energy. Unlike the values, these are exact."""
+    """The best generator set for a step, its power, the storage's power and the storage's next energy.
+
+    `after` is the cost-to-go. It is interpolated, so the energy is exact and not rounded to the grid.
+    """
     sets, storage, hours = policy.stages.sets_in(index), policy.storage, policy.stages.hours
     plant = policy.stages.plants[index]
     net_load, kept = policy.net_load[index, 0, 0], energy - hours * storage.self_discharge_per_hour
@@ -106,7 +114,7 @@ def _step(
     energy: float,
     load: Array,
 ) -> Step:
-    """Spare power is curtailed first, and then dumped."""
+    """The `Step` for a generator set and its powers. Spare power is curtailed first, and then dumped."""
     plant, available = policy.stages.plants[index], policy.stages.available[index, 0, 0]
     spare = generated + discharged + available.sum() - load.sum()
     spare *= abs(spare) > 1e-9 * plant.p_max.max()

@@ -17,7 +17,9 @@ from solver_core.site.clock import local_label, step_holding, step_length
 from solver_core.site.site import Site
 from solver_core.time_units import MINUTES_A_DAY
 
+# How long a gap is filled with the last value, before the day before is repeated instead.
 LONGEST_HOLD = timedelta(hours=2)
+# The share of the simulated steps in which each series must have a measurement.
 LEAST_KNOWN_SHARE = 0.5
 
 
@@ -26,10 +28,10 @@ def steps_a_day(site: Site) -> int:
 
 
 class Record(Schema):
-    """Raw means over consecutive steps, before `scale`. NaN is missing."""
+    """A study's history as raw means over consecutive steps, before `scale`. NaN is missing."""
 
     start: datetime
-    """Of the first simulated step."""
+    """When the first simulated step begins."""
     past: dict[str, Table]
     """By series, the steps before `start`."""
     future: dict[str, Table]
@@ -37,7 +39,10 @@ class Record(Schema):
 
     @classmethod
     def of(cls, site: Site, samples: Mapping[str, Samples], start: datetime, steps: int) -> "Record":
-        """Refuses a history on which the controller could not start, or that mostly misses the period."""
+        """Average the samples onto the `steps` steps from `start`, and onto the steps before it.
+
+        Refuses a history on which the controller could not start, or that misses most of the period.
+        """
         start = step_holding(site, start)
         require_series(site, samples)
         known_s = start.timestamp() - min(samples[series].times[0] for series in site.series)
@@ -70,7 +75,7 @@ class Record(Schema):
 
     @property
     def missing(self) -> dict[str, int]:
-        """By series, the simulated steps that have no measurement."""
+        """By series, the number of simulated steps that have no measurement."""
         return {series: int(np.isnan(values).sum()) for series, values in self.future.items()}
 
     def time_of(self, site: Site, step: int) -> datetime:
@@ -85,9 +90,10 @@ class Record(Schema):
         return np.column_stack([unit.scale * filled[unit.series] for unit in site.measured_units])
 
     def metered_before(self, site: Site, step: int, caps: Array) -> dict[str, Samples]:
-        """All that has been logged when `step` begins. `caps` is the last steps before it by renewables.
+        """The history that has been logged when `step` begins, by series.
 
-        A power meter shows what a renewable delivered, not what it could have.
+        A power meter shows what a renewable delivered, not what it could have, so its readings are limited
+        to `caps`: the setpoints of the last steps before `step`, as steps by renewables.
         """
         values = {name: np.concatenate([past, self.future[name][:step]]) for name, past in self.past.items()}
         readers = [unit.series for unit in site.measured_units]
@@ -122,7 +128,7 @@ def _on_steps(site: Site, series: str, samples: Mapping[str, Samples], end: date
 
 
 def _without_gaps(site: Site, values: Array) -> Array:
-    """A gap holds the last value, then repeats the day before. Interpolating would look ahead."""
+    """Fill each gap with the last value, and later with the day before. Interpolating would look ahead."""
     filled, day, in_gap = values.copy(), steps_a_day(site), 0
     for step in np.flatnonzero(np.isnan(values[1:])) + 1:
         in_gap = in_gap + 1 if np.isnan(values[step - 1]) else 1

@@ -1,4 +1,4 @@
-"""A run, and the legs in which it is done. All of it survives JSON, so a leg can be done anywhere."""
+"""A run, and the segments in which it is done. All of it survives JSON, so any worker can do a segment."""
 
 from typing import Annotated
 
@@ -19,6 +19,7 @@ from solver_core.site.site import Site
 from solver_core.site.timetable import Timetable
 from solver_core.weather.documents import Issue, Quantity
 
+# The default time limit of hindsight's MILP. More time gives a better plan and a tighter bound.
 HINDSIGHT_S_A_STEP, LEAST_HINDSIGHT_S = 0.2, 20.0
 
 
@@ -26,7 +27,7 @@ class Hindsight(Schema):
     """One plan for the whole period, made knowing all of it."""
 
     time_limit_s: Positive | None = None
-    """Of the MILP, which proves a floor. If null, a plant that allows it is solved by dynamic programming."""
+    """Seconds for the MILP, which proves a lower bound. If null, dynamic programming is used if it suits."""
 
 
 class Run(Schema):
@@ -39,17 +40,17 @@ class Run(Schema):
     """By default the controller that answers polls, with the site's `control`."""
     noise: Noise | None = None
     meters_available_power: bool = False
-    """Whether the history shows what renewables could have given. Else it shows what they delivered."""
+    """Whether the history shows what renewables could have given, rather than what they delivered."""
     reports_power: bool = True
     """Whether each poll gives the units' measured power."""
     faults: list[Fault] = []
-    """Hindsight meets none of them."""
+    """What breaks in the plant during the run. Hindsight is spared these faults."""
     orders: list[AnnouncedOrder] = []
-    """With their times in UTC."""
+    """The operators' orders, with their times in UTC."""
     weather: dict[Quantity, list[Issue]] = {}
-    """Each step of the controller sees what was issued by its start."""
+    """Weather forecasts. In each step the controller sees only those issued by the step's start."""
     seed: Annotated[int, Field(ge=0)] = 0
-    """Of the forecasts' Monte Carlo paths, unless `control.seed` fixes them."""
+    """The seed of the forecasts' Monte Carlo paths, unless `control.seed` fixes them."""
 
     @property
     def budget_s(self) -> float:
@@ -74,7 +75,7 @@ class Run(Schema):
 
     @property
     def metered_record(self) -> Record:
-        """With the extra load that was ordered."""
+        """The record as the meters would log it, including the extra load that was ordered."""
         extra = extra_readings(self.timetable, range(self.record.steps))
         future = {series: values + extra.get(series, 0.0) for series, values in self.record.future.items()}
         return self.record.model_copy(update={"future": future})
@@ -88,16 +89,16 @@ class Checkpoint(Schema):
     condition: Condition
     memory: ControllerMemory = ControllerMemory()
     hours_since_full: list[float] = []
-    """By storage, as a rule counts them."""
+    """By storage, the hours since it was last full. Only the rules use this count."""
 
 
 class Job(Schema):
-    """Go on with a run for about `seconds`, and at least one step."""
+    """A worker's task: continue a run for about `seconds`, and for at least one step."""
 
     run: Run
     checkpoint: Checkpoint | None = None
     seconds: float | None = None
-    """Null means to its end."""
+    """Seconds of real time. Null means until the run ends."""
 
 
 class Segment(Schema):

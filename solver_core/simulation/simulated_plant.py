@@ -26,6 +26,7 @@ TOLERANCE = 1e-6  # relative to the largest unit
 
 
 def command_of(site: Site, outcome: Outcome) -> Command:
+    """A decision's setpoints, on/off commands and load shedding, as arrays of one row."""
     setpoints = [outcome.setpoints[unit.id] for unit in site.units[: -len(site.loads)]]
     return Command(
         np.array([[setpoint.power for setpoint in setpoints]]),
@@ -35,7 +36,7 @@ def command_of(site: Site, outcome: Outcome) -> Command:
 
 
 class SimulatedPlant:
-    """It keeps to every order: a unit that is out of service gives nothing, whatever it is told."""
+    """Carries out commands. Orders override them: a unit that is out of service gives nothing."""
 
     def __init__(
         self, site: Site, settings: PlantSettings, start: datetime = ANY_TIME, orders: Sequence[Order] = ()
@@ -85,6 +86,7 @@ class SimulatedPlant:
         )
 
     def after(self, before: Condition, step: Step, index: int = 0) -> Condition:
+        """The plant's condition at the end of `step`, which is number `index` of the run, from 0."""
         site, timetable = self.site, self.plant.timetable
         held = [
             left if on == was_on else self.plant.steps_in(g.min_up_minutes if on else g.min_down_minutes)
@@ -127,7 +129,7 @@ class SimulatedPlant:
     def _switching_violations(
         self, plant: Plant, before: Condition, commitment: Array, power: Array
     ) -> list[Violation]:
-        """An order beats minimum times, and a derating that begins beats ramps."""
+        """Broken minimum times and ramps. An order excuses the former, and a new derating the latter."""
         violations = []
         for g, generator in enumerate(plant.site.generators):
             switched = bool(commitment[g]) != before.on[g]

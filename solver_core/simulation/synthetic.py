@@ -11,10 +11,11 @@ from solver_core.site.clock import step_holding
 from solver_core.site.site import Site
 from solver_core.site.units import Load, Renewable
 
-WAVES = 200
+WAVES = 200  # cosines summed for each noise signal
 MEAN_LOAD_SHARE = 0.48  # of the generators' ratings
 WIND_SCALE = 6.4  # m/s; Rayleigh's parameter, for a mean of 8
 SUNRISE, SUNSET = 6.0, 18.5
+# Daily load profiles: multiples of the mean load at these local hours.
 HOURS = (0, 3, 5, 8, 12, 15, 18.5, 21, 24)
 WORKDAY_LOAD = (0.84, 0.74, 0.76, 1.08, 1.08, 1.02, 1.28, 1.12, 0.84)
 WEEKEND_LOAD = (0.86, 0.75, 0.73, 0.88, 1.04, 0.98, 1.2, 1.1, 0.84)
@@ -45,7 +46,7 @@ class _Weather:
         self.weekend = np.array([time.weekday() >= 5 for time in local], dtype=bool)
 
     def noise(self, name: str, memory_hours: float) -> Array:
-        """Standard normal noise that forgets exponentially: a sum of waves, so that it needs no state."""
+        """Standard normal noise with an exponential autocorrelation. As a sum of waves, it needs no state."""
         random = np.random.default_rng([self.seed, zlib.crc32(name.encode())])
         # Equal amplitudes would leave the rare quick waves as a visible pattern.
         frequencies = np.geomspace(0.01 / memory_hours, 60.0, WAVES) * random.uniform(0.97, 1.03, WAVES)
@@ -57,7 +58,7 @@ class _Weather:
         return total
 
     def demand(self, series: str) -> Array:
-        """About 1 on average."""
+        """The load as a multiple of its mean, so about 1 on average."""
         workday, weekend = (np.interp(self.hour_of_day, HOURS, day) for day in (WORKDAY_LOAD, WEEKEND_LOAD))
         departure = 0.04 * self.noise("cold", 48) + 0.035 * self.noise(f"load {series}", 1.5)
         return np.where(self.weekend, weekend, workday) * np.exp(departure)
@@ -67,7 +68,7 @@ class _Weather:
         return speed * np.exp(0.03 * self.noise(f"gusts {series}", 1))
 
     def sun(self, series: str) -> Array:
-        """A share of the rating."""
+        """Solar power as a share of the rating."""
         day = np.clip((self.hour_of_day - SUNRISE) / (SUNSET - SUNRISE), 0.0, 1.0)
         clearness = 1.0 + 1.2 * self.noise("clouds", 14) + 0.5 * self.noise(f"clouds {series}", 1.5)
         return (4 * day * (1 - day)) ** 1.5 * (0.15 + 0.8 / (1 + np.exp(-clearness)))
@@ -94,6 +95,7 @@ def _mean_loads(site: Site) -> dict[str, float]:
 
 
 def _suppliable_load(site: Site) -> float:
+    """A mean total load that the site's units can supply."""
     if site.generators:
         return MEAN_LOAD_SHARE * sum(generator.p_max for generator in site.generators)
     return min(

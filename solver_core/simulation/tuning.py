@@ -17,13 +17,15 @@ RESAMPLES = 2000
 
 @dataclass(frozen=True)
 class Candidate:
-    """One `alpha`. Costs are per day."""
+    """The scores of one `alpha`, as costs per day. Lower is better."""
 
     alpha: float
     choosing_score: float
+    """The mean score over the first half of the days, on which the choice is made."""
     chosen_share: float
     """How often it is the choice when the choosing days are drawn again, with replacement."""
     judging_score: float
+    """The mean score over the second half, which is held out."""
     extra_score: float
     """Its judging score less the recommended value's."""
     extra_margin: float
@@ -66,6 +68,7 @@ def daily_risk(trace: Trace, violation_cost: float) -> Array:
 
 
 def choosing_days(days: int) -> int:
+    """How many of the days the choice is made on: the first half, rounded up."""
     return (days + 1) // 2
 
 
@@ -88,8 +91,9 @@ def recommend(daily_scores: Mapping[float, Array], seed: int = 0) -> Recommendat
 
 
 def _choice(scores: Array) -> int:
-    """The most cautious row within one standard error of the best: a few days show too few rare events.
+    """The index of the lowest `alpha` whose score is within one standard error of the best.
 
+    `scores` is rising alphas by days. Caution is preferred since a few days show too few rare events.
     The weather moves all rows alike, so the error is that of the differences, day by day.
     """
     best = scores[scores.mean(axis=1).argmin()]

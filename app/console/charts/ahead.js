@@ -1,4 +1,4 @@
-// What a decision's schedule expects, with the orders shaded.
+// Charts of the generator runs and the charge that a decision's schedule expects, with orders shaded.
 
 import { percent } from "../format.js";
 import { BLUE, CAUTION, MUTED, chart, frame, legend, line, stairs, stepAt, tooltip } from "./chart.js";

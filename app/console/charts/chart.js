@@ -21,7 +21,7 @@ const sizes = new ResizeObserver((entries) => entries.forEach(({ target }) => dr
 
 /**
  * An element that draws once it is on the page, and frees its canvas once it has left.
- * `options(width)` gives the ECharts options; `onPick(time)` hears of clicks in the plot.
+ * `options(width)` gives the ECharts options; `onPick(time)` is called on a click in the plot.
  */
 export function chart(label, height, options, onPick) {
   const element = h("div.chart", { role: "img", "aria-label": label, style: { height: `${height}px` } });
@@ -40,14 +40,14 @@ export function draw(element) {
     const { options, height } = drawings.get(element);
     const wanted = options(element.clientWidth);
     const more = makeRoomForLegend(wanted, element.clientWidth);
-    // Later, since a change of size within the observer's own call is an error.
+    // Deferred, since resizing within the ResizeObserver's own callback is an error.
     requestAnimationFrame(() => (element.style.height = `${height + more}px`));
     instance.resize();
     instance.setOption(wanted, { notMerge: true });
   }
 }
 
-/** A legend wraps rather than pages. Gives the height that its further rows take. */
+/** Moves the plot down to make room for a legend that wraps. Returns the extra height in pixels. */
 function makeRoomForLegend({ legend: key, grid }, width) {
   if (!key?.data || !grid) return 0;
   key.left = width < NARROW_PX ? grid.left : 110;
@@ -75,7 +75,7 @@ function start(element) {
   return instance;
 }
 
-/** A plot over a span `{ clock, start, end }`, with a vertical axis in `unit`. */
+/** ECharts axes for a plot over the time span `{ clock, start, end }`, with a vertical axis in `unit`. */
 export function frame({ clock, start, end, left = 56 }, width, unit, yAxis = {}) {
   const ticks = clock.ticks(start, end, Math.max(2, (width - left) / TICK_SPACING_PX));
   return {
@@ -104,7 +104,7 @@ export function frame({ clock, start, end, left = 56 }, width, unit, yAxis = {})
   };
 }
 
-/** A plot of one figure against another. */
+/** ECharts axes for a plot of one quantity against another. The arguments are the axes' titles. */
 export function plainFrame(across, up) {
   const axis = {
     type: "value",
@@ -121,7 +121,7 @@ export function plainFrame(across, up) {
   };
 }
 
-/** An entry is a line's name, or a pair of a name and an icon. */
+/** An ECharts legend. An entry is a line's name, or a pair of a name and an icon. */
 export function legend(entries) {
   const data = entries.map((entry) =>
     Array.isArray(entry) ? { name: entry[0], icon: entry[1] } : { name: entry, itemStyle: { opacity: 0 } },
@@ -138,7 +138,7 @@ export function legend(entries) {
   };
 }
 
-/** `describe(point)` gives `[title, ...pairs of a name and a value]`, or nothing. */
+/** An ECharts tooltip. `describe(point)` gives `[title, ...pairs of a name and a value]`, or nothing. */
 export function tooltip(trigger, describe) {
   const formatter = (point) => {
     const [title, ...pairs] = describe(point) ?? [];
@@ -148,7 +148,7 @@ export function tooltip(trigger, describe) {
   return { trigger, formatter, confine: true, transitionDuration: 0, borderColor: FAINT };
 }
 
-/** Points that hold `value(step)` from each step's `start` to its `end`, with a break where steps are missing. */
+/** Points that hold `value(step)` over each step, with a break in the line where steps are missing. */
 export function stairs(steps, value) {
   return steps.flatMap((step, index) => {
     const level = value(step) ?? null;

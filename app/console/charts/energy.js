@@ -1,4 +1,4 @@
-// One storage's measured energy, within its band.
+// A chart of one storage's measured energy, with the band that it should stay in.
 
 import { percent, quantity } from "../format.js";
 import { ALARM, BLUE, MUTED, chart, frame, legend, line, stairs, stepAt, tooltip } from "./chart.js";

@@ -1,4 +1,5 @@
-// Planned or measured power, stacked: sources above the axis, and what takes power besides the load below it.
+// A stacked chart of planned or measured power: sources above the axis; charging, dump and flexible loads
+// below it.
 
 import { quantity, sum } from "../format.js";
 import { ALARM, INK, chart, frame, legend, line, stairs, stepAt, tooltip } from "./chart.js";
@@ -21,7 +22,7 @@ const PATTERNS = {
   flexible_loads: [hatch(Math.PI / 2, 3), dots(6)],
 };
 
-// The space keeps these apart from a unit of the same name.
+// The trailing space keeps these series apart from a unit of the same name.
 const [LOAD, SHED] = ["Load ", "Shed "];
 
 export function powerChart(title, span, steps, units, powerUnit, onPick) {

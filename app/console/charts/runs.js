@@ -8,7 +8,7 @@ const MARKS = { emergency: ["triangle", ALARM], fallback: ["diamond", CAUTION] }
 const [RAN, TOLD, FAILED] = ["Ran", "Told to run", "Did not run"];
 const BARS = { [RAN]: ["#7d7065", 14], [TOLD]: ["#c9bdb0", 8], [FAILED]: [ALARM, 3] };
 
-/** Only the poll at a step's end shows whether a generator ran in it. */
+/** A generator's kind of bar in a step, or null. Only the poll at the step's end shows whether it ran. */
 function barOf({ on, ran, measured_power }, id) {
   if (!(id in ran)) return on[id] ? TOLD : null;
   return ran[id] && measured_power[id] !== 0 ? RAN : on[id] ? FAILED : null;

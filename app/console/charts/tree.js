@@ -1,4 +1,5 @@
-// One quantity over a decision's scenario tree. Width is probability; a solid branch is one that the risk weighs.
+// A chart of one quantity over a decision's scenario tree. A wider branch is likelier, and a solid one has
+// weight in the risk measure.
 
 import { energyUnit, percent, quantity } from "../format.js";
 import { ALARM, BLUE, INK, MUTED, chart, frame, tooltip } from "./chart.js";
@@ -31,7 +32,10 @@ export function treeQuantities(site) {
   ];
 }
 
-/** `picked()` gives the ids of the nodes to pick out. `alike` are other plans' nodes, which share the scale. */
+/**
+ * Draws `shown`, which is one of `treeQuantities`.
+ * `picked()` gives the ids of the nodes to highlight. `alike` are other plans' nodes, which share the scale.
+ */
 export function treeChart(clock, decision, shown, { picked = () => new Set(), alike = [] } = {}) {
   const { nodes } = decision.plan;
   const start = Date.parse(decision.valid_from);

@@ -1,4 +1,4 @@
-// One decision: what was sent, why, the plan behind it, and what if.
+// One decision's page: what was sent, why, the plan behind it, and a what-if replay.
 
 import { get, path, withQuery } from "../api.js";
 import { forecastChart, forecastSteps } from "../charts/forecast.js";

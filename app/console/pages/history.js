@@ -1,4 +1,4 @@
-// Shows the stored history, previews and uploads more from a file, deletes what is wrong, and shows who did which.
+// A site's history page: view it, preview and upload a file, delete a range, and see who changed what.
 
 import { get, path, upload } from "../api.js";
 import { Clock } from "../clock.js";

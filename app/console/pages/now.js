@@ -25,7 +25,7 @@ import { outlookSentence } from "../parts/outlook.js";
 const OUTDATING = ["silent", "expired"];
 
 export async function render({ id, query, me }) {
-  // A range is for the charts over time, which had this address.
+  // An address with a date range opens the charts over time instead.
   if (["from", "to", "days"].some((name) => query.has(name))) {
     return (await import("./over_time.js")).render({ id, query, me });
   }
@@ -124,7 +124,7 @@ function unitTable(site, decision, measured) {
   return table(["Unit", ">Measured", "Told to"], rows);
 }
 
-/** Only for the generators that run or are switched, since each reason takes a solve. */
+/** Why each generator runs or is switched. If all stay off nothing is asked, since reasons take solves. */
 function reasons(site, decision, me) {
   const isActive = ({ id }) => decision.setpoints[id].on || decision.state.generators[id].on;
   const active = site.generators.filter(isActive);

@@ -1,4 +1,4 @@
-// A site over time.
+// A site's page of charts over a date range: power, generator runs, charge, forecasts and decisions.
 
 import { get, path, withQuery } from "../api.js";
 import { stepAt } from "../charts/chart.js";

@@ -58,7 +58,7 @@ export async function render({ id, query }) {
   };
 }
 
-/** Twelve months or ten years up to the last decision. For days, the service's own default. */
+/** The default first day: twelve months or ten years back from the last decision. Null for days. */
 async function usualStart(id, by, clock) {
   if (by === "day") return null;
   const { latest } = await get(path`v1/sites/${id}/summary`);

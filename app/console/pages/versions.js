@@ -38,7 +38,7 @@ export async function render({ id, query }) {
   };
 }
 
-/** Units are matched by id, so that one added or removed does not shift the others. */
+/** A table row for each difference. Units are matched by id, so that adding one does not shift the rest. */
 function differences(older, newer) {
   const [before, after] = [partsOf(older), partsOf(newer)];
   return [...new Set([...before.keys(), ...after.keys()])].flatMap((part) => {
@@ -66,7 +66,7 @@ function partsOf({ id, version, created_at, ...site }) {
   return parts;
 }
 
-/** `derived` only repeats some of the other fields. */
+/** A part's fields without `derived`, which only repeats some of the others. */
 function figuresOf({ derived, ...figures }) {
   return figures;
 }

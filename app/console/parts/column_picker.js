@@ -47,7 +47,7 @@ export function columnPicker(site) {
   };
 }
 
-/** From the first line that is as wide as the table. It is only a preview: the service reads the file itself. */
+/** The header and first rows, past any preamble. They are only a preview: the service parses the file. */
 async function firstRows(file) {
   const bytes = new Uint8Array(await file.slice(0, HEAD_BYTES).arrayBuffer());
   const text = new TextDecoder(bytes[0] === 0xff && bytes[1] === 0xfe ? "utf-16le" : "utf-8").decode(bytes);

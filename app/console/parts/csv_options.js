@@ -18,7 +18,7 @@ export async function csvOptions() {
   return {
     element,
     values: () => Object.fromEntries(options.map(({ name, value }) => [name, value()])),
-    /** Marks the options that a refusal names. */
+    /** Marks as invalid the options that the service's errors name. */
     pointAt(errors) {
       const named = (option) => errors.some((error) => error.field.split(".")[0] === option.name);
       options.forEach((option) => (option.control.ariaInvalid = named(option)));

@@ -42,7 +42,10 @@ export function addWindCurve(unit) {
   Object.assign(unit, { wind_curve: { ...USUAL_TURBINE }, kind: "wind" });
 }
 
-/** Every curve that the unit has is shown open. `name` labels its controls, and `onChange(redraw)` hears of edits. */
+/**
+ * An editor for each curve that the unit has, and buttons to add others.
+ * `name` labels the controls, and `onChange(redraw)` is called after each edit.
+ */
 export function curveEditors(site, kind, unit, name, onChange) {
   const curves = Object.entries(curvesOf(site)[kind] ?? {});
   const button = (text, change) =>

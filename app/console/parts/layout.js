@@ -30,7 +30,7 @@ export function panel(title, hint, ...content) {
   );
 }
 
-/** A heading that starts with `>` is that of a column of figures. A row is a list of cells. */
+/** A table whose rows are lists of cells. A heading that starts with `>` marks a column of numbers. */
 export function table(headings, rows) {
   const kind = (column) => (headings[column].startsWith(">") ? ".figure" : "");
   const head = headings.map((heading, column) =>
@@ -56,7 +56,7 @@ export function field(label, control, hint) {
   return h("div.field", h("label", h("span", label), control), hint && h("small", hint));
 }
 
-/** `options` are pairs of a value and its label. */
+/** A drop-down list. `options` are pairs of a value and its label. */
 export function select(options, chosen, attributes = {}) {
   const option = ([value, label]) =>
     h("option", { value, selected: String(value) === String(chosen) }, label);
@@ -85,7 +85,7 @@ export function setupSteps(current) {
 
 export const may = (me, action) => me.allowed_roles[action].includes(me.role);
 
-/** A button for an action. If the key's role does not allow that, it is disabled and says which role would. */
+/** The button, disabled and with a note of the roles needed if the key's role does not allow `action`. */
 export function guarded(me, action, button) {
   if (may(me, action)) return button;
   button.disabled = true;

@@ -55,9 +55,9 @@ export function refusalNotice(error) {
   return h("div", { role: "alert" }, notice("alarm", messages));
 }
 
-/** Does `work` for a button, and shows in `output` that it is under way, then what it gave or why it failed. */
+/** Runs a button's `work`. `output` shows the text `waiting`, and then the result or the error. */
 export async function attempt(button, output, waiting, work) {
-  // Disabling it would take the keyboard's focus away.
+  // Setting `disabled` would take the keyboard focus away from the button.
   if (button.ariaDisabled === "true") return;
   button.ariaDisabled = "true";
   fill(output, h("p.waiting", { role: "status" }, waiting));

@@ -25,19 +25,22 @@ const SIZES = {
 };
 const REQUIRED = ["id", ...Object.values(SIZES).flat()];
 
-/** `place` is the path to the owner in the site, by which `showDefaults` finds the value. */
+/** An input that edits `owner[name]`. `place` is the owner's path in the site, for `showDefaults`. */
 export function input(owner, name, place, attributes = {}) {
   const isText = TEXT_FIELDS.has(name);
   const oninput = ({ target }) =>
     set(owner, name, isText || target.value === "" ? target.value : target.valueAsNumber);
   const type = isText ? { required: name === "id", autocapitalize: "off" } : { type: "number", step: "any" };
-  // A derived value is shown, but stays the service's to work out until one is typed.
+  // A derived value is only a placeholder, so the service keeps deriving it until one is typed.
   const isDerived = owner.derived && name in owner.derived && owner.derived[name] === owner[name];
   const value = isDerived ? undefined : owner[name];
   return h("input", { ...type, value, "data-place": [...place, name].join("/"), oninput, ...attributes });
 }
 
-/** `filledIn` are versions of the site with their defaults. A value in which they differ follows from others. */
+/**
+ * Shows each field's default as its placeholder. `filledIn` holds the site with its defaults filled in, or
+ * two copies with different trial sizes. A default that differs between those is shown as "derived".
+ */
 export function showDefaults(form, filledIn) {
   for (const control of form.querySelectorAll("[data-place]")) {
     const place = control.dataset.place.split("/");
@@ -66,7 +69,7 @@ export function withSizes(site, size) {
   };
 }
 
-/** Typed as `22:00-06:00, 12:00-14:00`. */
+/** An input for daily time windows, typed as `22:00-06:00, 12:00-14:00`. */
 export function dailyHours(owner, name) {
   const windowOf = (text) => {
     const [from, until] = text.split(/[-–]/).map((time) => time.trim());

@@ -11,7 +11,7 @@ const CHECK_AFTER_MS = 400;
 const TRIAL_SIZES = [1e5, 3e5];
 const OPTIONAL_PARTS = ["fuel", "location", "reserve"];
 
-/** `confirmed()` gives the document as edited, or null the first time that the service doubts it. */
+/** The editor. Its `confirmed()` gives the edited site, or null if the service's warnings are new. */
 export function siteEditor(original) {
   let site = structuredClone(original);
   let json = null;
@@ -56,7 +56,7 @@ export function siteEditor(original) {
 
   function checkSoon() {
     clearTimeout(timer);
-    // What fails here is said on saving.
+    // Errors are ignored here, since saving reports them.
     timer = setTimeout(() => element.isConnected && check().catch(() => {}), CHECK_AFTER_MS);
   }
 

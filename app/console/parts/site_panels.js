@@ -90,7 +90,7 @@ function unitFields(power) {
   };
 }
 
-/** `onChange(true)` asks for the form to be drawn again. */
+/** The form's panels, which edit `site` in place. `onChange(true)` asks for the form to be drawn again. */
 export function sitePanels(site, onChange) {
   const kinds = Object.entries(unitFields(site.power_unit));
   const hint = "An empty field shows, in grey, the value that then holds.";
@@ -140,7 +140,7 @@ function sitePanel(site, onChange) {
   return panel("Site", null, basics, fold("Location, reserve and planning", others, true));
 }
 
-/** It begins open if it would otherwise hide a figure that somebody has entered. */
+/** A collapsible section. Unless `mayStayShut`, it begins open if a field in it is filled and not zero. */
 function fold(title, fields, mayStayShut = false) {
   const isFilled = [...fields.querySelectorAll("input")].some((control) => Number(control.value) !== 0);
   return h("details", { open: isFilled && !mayStayShut }, h("summary", title), fields);
