@@ -12,7 +12,8 @@ from typing import Any
 from app.bridge.fault_log import FaultLog
 from solver_core.time_units import MINUTES_A_DAY
 
-LONGEST_KEPT = 28 * MINUTES_A_DAY
+LONGEST_KEPT_MINUTES = 28 * MINUTES_A_DAY
+# Bounds the memory used: a site with many series keeps fewer minutes.
 MOST_VALUES = 500_000
 
 Sums = dict[str, tuple[float, int]]
@@ -20,19 +21,20 @@ Sums = dict[str, tuple[float, int]]
 
 
 def minute_of(time: datetime) -> int:
-    """Counted from 1970."""
+    """The number of whole minutes since 1970, by which the backlog is indexed."""
     return int(time.timestamp() // 60)
 
 
 class Backlog:
-    """The file has a line for each reading, of which a minute's last one counts.
+    """The minute means that the service has not stored yet.
 
-    It is rewritten now and then.
+    Each reading appends its minute's running sums to the file, so the last line for a minute counts.
+    The file is compacted now and then.
     """
 
     def __init__(self, series: Sequence[str], file: Path | None = None) -> None:
         self._series, self._file, self._fault_log = series, file, FaultLog()
-        self._most = min(LONGEST_KEPT, MOST_VALUES // max(1, len(series)))
+        self._most_minutes = min(LONGEST_KEPT_MINUTES, MOST_VALUES // max(1, len(series)))
         self._minutes: dict[int, Sums] = dict(_saved(file)) if file else {}
         self._rewrite()
 
@@ -40,14 +42,14 @@ class Backlog:
         return len(self._minutes)
 
     def add(self, now: datetime, values: Mapping[str, float]) -> None:
-        """A series that could not be read is left out of `values`."""
+        """Add one reading of each series to the current minute. A series that could not be read is absent."""
         minute = minute_of(now)
         is_new = minute not in self._minutes
         sums = self._minutes.setdefault(minute, {})
         for name, value in values.items():
             total, count = sums.get(name, (0.0, 0))
             sums[name] = total + value, count + 1
-        while len(self._minutes) > self._most:
+        while len(self._minutes) > self._most_minutes:
             del self._minutes[next(iter(self._minutes))]
         if self._lines > 2 * len(self._minutes) + MINUTES_A_DAY:
             self._rewrite()
@@ -56,17 +58,17 @@ class Backlog:
             self._save("a", [minute], is_durable=is_new)
 
     def newest(self, now: datetime, since: int | None = None) -> list[int]:
-        """The minutes of the last day, or only those from `since`. The running one is among them."""
+        """The minutes held from the last 24 hours, the current one included, and none before `since`."""
         last = minute_of(now)
         first = last - MINUTES_A_DAY if since is None or since > last else max(since, last - MINUTES_A_DAY)
         return [minute for minute in range(first, last + 1) if minute in self._minutes]
 
     def oldest(self, before: int) -> list[int]:
-        """At most a day's worth."""
+        """The oldest minutes held that precede the minute `before`, at most a day's worth."""
         return list(islice((minute for minute in self._minutes if minute < before), MINUTES_A_DAY))
 
     def history(self, minutes: Sequence[int]) -> dict[str, Any] | None:
-        """In the service's JSON form."""
+        """The means of these minutes in the service's JSON form, or None if there are no minutes."""
         rows = [self._minutes.get(minute, {}) for minute in minutes]
         values = {
             name: [row[name][0] / row[name][1] if name in row else None for row in rows]
@@ -76,12 +78,15 @@ class Backlog:
         return {"time": times, "values": values} if rows else None
 
     def forget(self, stored: Collection[int], now: datetime) -> None:
-        """The service agrees with `now`, so minutes that lie ahead or long past had a wrong clock."""
+        """Drop the `stored` minutes, and any in the future or long past, which a wrong clock stamped.
+
+        `now` can be trusted, since it has just been compared with the service's clock.
+        """
         last, gone = minute_of(now), set(stored)
         self._minutes = {
             minute: sums
             for minute, sums in self._minutes.items()
-            if minute not in gone and last - LONGEST_KEPT <= minute <= last
+            if minute not in gone and last - LONGEST_KEPT_MINUTES <= minute <= last
         }
         self._rewrite()
 
@@ -112,7 +117,7 @@ class Backlog:
 def _saved(file: Path) -> Iterable[tuple[int, Sums]]:
     with suppress(OSError), file.open(encoding="utf-8", errors="replace") as lines:
         for line in lines:
-            # A loss of power may have cut the last one off.
+            # A loss of power may have cut the last line short.
             with suppress(ValueError, TypeError, AttributeError):
                 minute, sums = json.loads(line)
                 yield int(minute), {name: (float(total), int(count)) for name, (total, count) in sums.items()}

@@ -13,7 +13,7 @@ from app.bridge.register_map import STATUS, Key, Tag
 
 
 class WritePhase(IntEnum):
-    """Whatever raises the supply goes first, so that writing that breaks off never leaves less of it."""
+    """The order of writes. The supply is raised first, so an interrupted sequence never leaves less of it."""
 
     START = 0
     RAISE = 1
@@ -24,46 +24,55 @@ class WritePhase(IntEnum):
 
 
 class Written(NamedTuple):
+    """The last write to a point."""
+
     value: float
     at: datetime
     decision_id: str
     outages: int
-    """Of its device, until then."""
+    """How often its device had fallen silent by then."""
 
 
 class Change(NamedTuple):
-    turn: WritePhase
+    """A write that is due."""
+
+    phase: WritePhase
     tag: Tag
     point: Point
-    """With the scale factor of the moment."""
+    """The tag's point, with the device's present scale factor applied."""
     value: float
 
 
 class Changes:
+    """Compares a decision with what the devices hold, and remembers what was written."""
+
     def __init__(self, plant: ModbusDevices) -> None:
         self._plant = plant
         self.written: dict[Key, Written] = {}
 
     def due(
-        self, dispatch: Dispatch, now: datetime, spared: Collection[Key], holds_back: bool
+        self, dispatch: Dispatch, now: datetime, may_fail: Collection[Key], defer_lowering: bool
     ) -> list[Change]:
-        """Reads every point first, so that a device that is away is noticed before anything is written.
+        """The writes that are needed, in the order in which to make them.
 
-        The `spared` may fail. If it `holds_back`, what would lower the supply stays as it is.
+        Every point is read first, so a silent device is noticed before anything is written. Errors at the
+        points in `may_fail` are ignored. With `defer_lowering`, nothing is lowered or stopped yet.
         """
         changes = []
         for tag, value in dispatch.values:
-            with suppress(*[DeviceError] * (tag.key in spared)):
-                changes += self._change(dispatch, now, tag, value, holds_back)
-        return sorted(changes, key=lambda change: change.turn)
+            with suppress(*[DeviceError] * (tag.key in may_fail)):
+                changes += self._change(dispatch, now, tag, value, defer_lowering)
+        return sorted(changes, key=lambda change: change.phase)
 
     def note(self, change: Change, dispatch: Dispatch, now: datetime) -> None:
+        """Record that the change has been written."""
         outages = self._plant.outages[change.tag.device]
         self.written[change.tag.key] = Written(change.value, now, dispatch.decision.id, outages)
 
     def _change(
-        self, dispatch: Dispatch, now: datetime, tag: Tag, value: float, holds_back: bool
+        self, dispatch: Dispatch, now: datetime, tag: Tag, value: float, defer_lowering: bool
     ) -> list[Change]:
+        """The write that this point needs, as a list of one or none."""
         last = self.written.get(tag.key)
         point, present = (
             self._plant.scaled_words(tag) if tag.is_read_back else (self._plant.scaled(tag), None)
@@ -71,8 +80,8 @@ class Changes:
         before = last.value if last else 0.0
         with suppress(CodingError):
             before = before if present is None or tag.is_flag else point.number(present)
-        turn = _turn(dispatch, tag, value, before)
-        if holds_back and turn in (WritePhase.LOWER, WritePhase.STOP):
+        phase = _phase(dispatch, tag, value, before)
+        if defer_lowering and phase in (WritePhase.LOWER, WritePhase.STOP):
             if last is None:
                 return []
             value = last.value
@@ -80,10 +89,10 @@ class Changes:
             words = point.words(value, present[0] if present else 0)
         except CodingError as error:
             raise DeviceError(f"{tag.name} {error} Check its scale and scale factor.") from error
-        change = Change(turn, tag, point, value)
+        change = Change(phase, tag, point, value)
         if point.refresh_s and (last is None or abs((now - last.at).total_seconds()) >= point.refresh_s):
             return [change]
-        if point.is_coded:
+        if point.is_command:
             # A command is sent once for each decision, and again to a device that has been away.
             wanted = Written(value, now, dispatch.decision.id, self._plant.outages[tag.device])
             return [] if last and last._replace(at=now) == wanted else [change]
@@ -94,7 +103,7 @@ class Changes:
         return []
 
 
-def _turn(dispatch: Dispatch, tag: Tag, value: float, before: float) -> WritePhase:
+def _phase(dispatch: Dispatch, tag: Tag, value: float, before: float) -> WritePhase:
     part, name = tag.source[1], tag.source[-1]
     if tag.key == STATUS or part == "also":
         return WritePhase.CONSTANT if part == "also" else WritePhase.STATUS

@@ -1,4 +1,4 @@
-"""Whether a map makes sense, in itself and for its site. All that is wrong is told at once."""
+"""Checks a register map, in itself and against its site. All faults are reported in one error."""
 
 from collections.abc import Collection, Iterable, Iterator
 from itertools import product
@@ -8,14 +8,22 @@ from app.bridge.register_map import HEARTBEAT, STATUS, Key, RegisterMap, Tag, Wr
 from solver_core.errors import InputError
 from solver_core.site import STATE_LISTS, Site
 
+# One count of a register may be worth at most this share of the range that the point must cover.
 COARSEST_SHARE = 0.05
 
 Fault = tuple[str, str]
+"""A field's path in the map, and what is wrong with it."""
 
 
 def check_map(register_map: RegisterMap) -> None:
     tags = register_map.under()
-    _refuse([*(fault for tag in tags for fault in _misuses(tag)), *_sources(register_map), *_overlaps(tags)])
+    _refuse(
+        [
+            *(fault for tag in tags for fault in _option_faults(tag)),
+            *_value_source_faults(register_map),
+            *_overlaps(tags),
+        ]
+    )
 
 
 def check_against_site(register_map: RegisterMap, site: Site) -> None:
@@ -26,7 +34,7 @@ def check_against_site(register_map: RegisterMap, site: Site) -> None:
         for tag in register_map.under():
             # What a point with a scale factor can hold is known only at run time.
             if tag.source == key and tag.point.type is not None and tag.point.scale_factor_address is None:
-                faults += _misfits(tag, low, high)
+                faults += _range_faults(tag, low, high)
     _refuse(faults)
 
 
@@ -35,7 +43,7 @@ def _refuse(faults: list[Fault]) -> None:
         raise InputError(faults[0][0], "\n".join(f"{field} {complaint}" for field, complaint in faults))
 
 
-def _misuses(tag: Tag) -> Iterator[Fault]:
+def _option_faults(tag: Tag) -> Iterator[Fault]:
     point = tag.point
     if tag.is_written and point.table not in ("holding", "coil"):
         yield f"{tag.name}.table", f"is {point.table}, which cannot be written. Use holding or coil."
@@ -48,7 +56,7 @@ def _misuses(tag: Tag) -> Iterator[Fault]:
     applies = {
         "scale": is_quantity,
         "offset": is_quantity,
-        "invert": tag.is_flag and not point.is_coded,
+        "invert": tag.is_flag and not point.is_command,
         "true_when": tag.is_flag and not tag.is_written,
         "missing": not tag.is_written,
         "scale_factor_address": is_quantity,
@@ -63,7 +71,8 @@ def _misuses(tag: Tag) -> Iterator[Fault]:
             yield f"{tag.name}.{option}", "has no meaning for this point. Remove it."
 
 
-def _sources(register_map: RegisterMap) -> Iterator[Fault]:
+def _value_source_faults(register_map: RegisterMap) -> Iterator[Fault]:
+    """Faults in `value`, `follows` and `release`, which say what a point is given."""
     setpoints = [tag.key for part in ("on", "power", "shed") for tag in register_map.under("write", part)]
     for tag in register_map.under("write", "also"):
         if (tag.point.value is None) == (tag.point.follows is None):
@@ -84,7 +93,7 @@ def _sources(register_map: RegisterMap) -> Iterator[Fault]:
 
 
 def _overlaps(tags: list[Tag]) -> Iterator[Fault]:
-    """Points that are only read may share an address."""
+    """Written points that share an address with another point. Points that are only read may share one."""
     holders: dict[tuple, Tag] = {}
     for tag in sorted(tags, key=lambda tag: tag.is_written):
         cells = list(_cells(tag))
@@ -97,6 +106,7 @@ def _overlaps(tags: list[Tag]) -> Iterator[Fault]:
 
 
 def _cells(tag: Tag) -> Iterable[tuple]:
+    """Each bit that the point occupies, as (device and table, address, bit)."""
     point, device = tag.point, tag.device
     swap = 8 if point.byte_order == "little" else 0
     bits = range(16) if point.bit is None else [point.bit ^ swap]
@@ -141,7 +151,7 @@ def _unknown(path: str, mapped: Collection[str], known: list[str], kind: str) ->
 
 
 def _ranges(site: Site) -> dict[Key, tuple[float, float]]:
-    """The values that each point must be able to hold."""
+    """The lowest and highest value that each point must be able to hold, in the site's units."""
     ranges: dict[Key, tuple[float, float]] = {}
     for kind in STATE_LISTS:
         for unit in getattr(site, kind):
@@ -161,7 +171,7 @@ def _ranges(site: Site) -> dict[Key, tuple[float, float]]:
     return ranges | {("write", "shed", load.id): (0, supply) for load in site.loads}
 
 
-def _misfits(tag: Tag, low: float, high: float) -> Iterator[Fault]:
+def _range_faults(tag: Tag, low: float, high: float) -> Iterator[Fault]:
     point = tag.point
     try:
         point.words(low), point.words(high)

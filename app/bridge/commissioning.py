@@ -1,4 +1,4 @@
-"""One cycle now, told line by line."""
+"""Runs one cycle of the bridge and prints each value read and written, to check a map on site."""
 
 from collections.abc import Callable
 
@@ -25,16 +25,19 @@ def run_once(
     write: bool,
     say: Say,
 ) -> None:
-    """Readings come first, so that wiring can be checked without a service. They are not stored."""
+    """Read the plant, ask for a decision and, with `write`, write it.
+
+    Readings are printed first, so wiring can be checked without a service. No samples are stored.
+    """
     readings = plant.read(register_map.under("read"))
-    _tell_readings(register_map, readings, say)
+    _print_readings(register_map, readings, say)
     site = service.site()
     check_against_site(register_map, site)
     try:
         now = clock()
         state = StateReader(register_map, plant).state_of(readings, now)
         decision = service.decide(FrozenPoll.of(site, step_holding(site, now), now, state, dry_run=not write))
-        _tell_decision(site, decision, say)
+        _print_decision(site, decision, say)
         dispatch = dispatch_of(register_map, site, decision)
         beat = Writer(register_map, plant, clock).enforce(dispatch, state) if write else []
         say("Wrote:" if write else "Would write, with --write:")
@@ -49,7 +52,7 @@ def run_once(
         raise RefusalError(" ".join(dict.fromkeys(readings.failures.values())))
 
 
-def _tell_readings(register_map: RegisterMap, readings: Readings, say: Say) -> None:
+def _print_readings(register_map: RegisterMap, readings: Readings, say: Say) -> None:
     say("Read:")
     for tag in register_map.under("read"):
         value = readings.values.get(tag.key)
@@ -58,7 +61,7 @@ def _tell_readings(register_map: RegisterMap, readings: Readings, say: Say) -> N
         say(f"  ! {failure}")
 
 
-def _tell_decision(site: Site, decision: Decision, say: Say) -> None:
+def _print_decision(site: Site, decision: Decision, say: Say) -> None:
     span = f"{local_label(site, decision.valid_from)} to {local_label(site, decision.valid_until)}"
     say(f"{'Dry run' if decision.dry_run else 'Decision'} {decision.id}: {decision.status}, {span}")
     for warning in decision.warnings:

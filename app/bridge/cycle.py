@@ -14,13 +14,13 @@ from app.bridge.register_map import RegisterMap
 from app.bridge.service_client import ServiceClient, ServiceError
 from app.bridge.writer import Clock, OutOfTimeError, Writer
 
-LONGEST_NAP_S = 0.2
+STOP_CHECK_EVERY_S = 0.2
 
 log = structlog.get_logger()
 
 
 class BridgeCycle:
-    """Without `write` it has no writer at all, and its polls are dry runs."""
+    """The bridge's main loop. Without `write` (shadow mode) it writes nothing, and its polls are dry runs."""
 
     def __init__(
         self,
@@ -44,7 +44,7 @@ class BridgeCycle:
                 due = time.monotonic() + self._map.cycle_s
                 self.cycle()
                 while not is_stopped() and (left := due - time.monotonic()) > 0:
-                    time.sleep(min(left, LONGEST_NAP_S))
+                    time.sleep(min(left, STOP_CHECK_EVERY_S))
         finally:
             self.stop()
 
@@ -58,13 +58,13 @@ class BridgeCycle:
         self.poller.ask_if_due(self._clock())
 
     def stop(self) -> None:
-        """Tell the plant that it is on its own, and hand over the last samples."""
+        """Release control of the plant, and upload the last samples."""
         self._plant.begin_cycle()
         if self.poller.site is not None:
             if self._writer is not None:
                 with suppress(DeviceError):
-                    self._writer.stand_down()
-            self._hand_over()
+                    self._writer.release_control()
+            self._upload_last_samples()
         log.info("bridge_stopped")
 
     def _sample(self) -> None:
@@ -76,7 +76,7 @@ class BridgeCycle:
         dispatch, written = self.poller.dispatch_at(self._clock()), None
         try:
             if dispatch is None:
-                writer.stand_down()
+                writer.release_control()
             else:
                 writer.enforce(dispatch, self.poller.state)
                 written = dispatch.decision.id
@@ -92,7 +92,7 @@ class BridgeCycle:
             log.warning("heartbeat_stopped", last_decision=self._in_force)
         self._in_force = written
 
-    def _hand_over(self) -> None:
+    def _upload_last_samples(self) -> None:
         now = self._clock()
         minutes = self.backlog.newest(now)
         if (history := self.backlog.history(minutes)) is None:

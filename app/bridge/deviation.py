@@ -1,4 +1,4 @@
-"""Tells when the plant has left its plan so far that a new poll cannot wait for the next step."""
+"""Detects when the plant has left its plan so far that a new poll cannot wait for the next step."""
 
 from datetime import datetime, timedelta
 
@@ -7,14 +7,14 @@ from app.bridge.state import State, units_out
 from solver_core.plausibility import LONGEST_START_MINUTES
 from solver_core.site import StorageState
 
-# A little more than the service allows a start, so that it counts this one as failed.
+# A little longer than the service allows for a start, so that the next poll counts the start as failed.
 LONGEST_START = timedelta(minutes=LONGEST_START_MINUTES, seconds=10)
-# A limit that falls below the setpoint by this share of the rating.
+# A unit counts as derated once its limit is below its setpoint by this share of its rating.
 NOTICEABLE_SHARE = 0.05
 
 
 class DeviationMonitor:
-    """It compares with the state that the last poll sent, so each event brings one poll."""
+    """Compares the plant with its plan and with the state last sent, so that each event causes one poll."""
 
     def __init__(self, charge_tolerance: float) -> None:
         self._charge_tolerance = charge_tolerance
@@ -23,10 +23,11 @@ class DeviationMonitor:
         self._seen_running: set[str] = set()
 
     def begin(self, state: State, now: datetime) -> None:
+        """Take the state that a poll is about to send as the new reference."""
         self._sent, self._sent_at, self._seen_running = state, now, _running(state)
 
-    def surprise(self, dispatch: Dispatch, state: State, now: datetime) -> str | None:
-        """In words, if there is any."""
+    def deviation(self, dispatch: Dispatch, state: State, now: datetime) -> str | None:
+        """A phrase for the log that says how the plant deviates, or None if it does not."""
         if changed := units_out(state) ^ units_out(self._sent):
             return f"{', '.join(sorted(changed))}: out of service, or back"
         return self._of_generators(dispatch, state, now) or self._of_storages(dispatch, state, now)
@@ -49,7 +50,7 @@ class DeviationMonitor:
                 "generators", unit.id, entry, setpoint.power - NOTICEABLE_SHARE * unit.p_max
             ):
                 return f"{unit.id} is derated below its setpoint"
-        # One that was stopped on command has not tripped when it is next told to start.
+        # A generator that was stopped on command has not tripped when it is next told to start.
         self._seen_running -= {
             name for name, setpoint in decision.setpoints.items() if not setpoint.on
         } - running
@@ -57,7 +58,9 @@ class DeviationMonitor:
 
     def _of_storages(self, dispatch: Dispatch, state: State, now: datetime) -> str | None:
         decision = dispatch.decision
-        if decision.state.storages.keys() != state.get("storages", {}).keys() or self._is_ahead_of(dispatch):
+        if decision.state.storages.keys() != state.get("storages", {}).keys() or self._has_polled_since(
+            dispatch
+        ):
             return None
         hours = (now - decision.valid_from) / timedelta(hours=1) - decision.elapsed_minutes / 60
         for unit in dispatch.site.storages:
@@ -76,8 +79,8 @@ class DeviationMonitor:
     def _is_newly_derated(self, kind: str, name: str, entry: dict, needed: float) -> bool:
         return entry.get("p_max", needed) < needed <= self._sent[kind][name].get("p_max", needed)
 
-    def _is_ahead_of(self, dispatch: Dispatch) -> bool:
-        """Whether a later poll has already told of the charge."""
+    def _has_polled_since(self, dispatch: Dispatch) -> bool:
+        """Whether a poll later than this decision's has already reported the state of charge."""
         begun = dispatch.decision.valid_from + timedelta(minutes=dispatch.decision.elapsed_minutes)
         return self._sent_at is not None and self._sent_at > begun + timedelta(seconds=1)
 

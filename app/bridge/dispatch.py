@@ -1,4 +1,4 @@
-"""From a decision to the values that the plant is to get."""
+"""Turns a decision into a value for each point that the register map writes."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -8,18 +8,19 @@ from app.bridge.register_map import HEARTBEAT, STATUS, Key, RegisterMap, Tag
 from app.service.documents.decisions import Decision
 from solver_core.site import Site
 
+# The values of the status register.
 NO_DECISION = 0
 STATUS_CODES = {"optimal": 1, "feasible": 2, "emergency": 3, "fallback": 4}
 FALLBACK_AT_RISK = 5
 
 
 class UnfitDecisionError(Exception):
-    """No part of this decision may be written."""
+    """The decision does not fit the register map, so no part of it may be written."""
 
 
 @dataclass(frozen=True)
 class Dispatch:
-    """A decision of which every value fits its point, as far as that is known without the devices."""
+    """A decision with the value for each written point, range-checked unless the device sets the scale."""
 
     site: Site
     decision: Decision

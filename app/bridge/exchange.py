@@ -1,4 +1,4 @@
-"""One round with the service. It runs beside the cycle, so that a slow solve never stills the heartbeat."""
+"""One round of requests to the service, on a thread, so that a slow solve never stops the heartbeat."""
 
 from concurrent.futures import Future
 from contextlib import suppress
@@ -6,7 +6,13 @@ from dataclasses import dataclass
 from threading import Thread
 from typing import Any
 
-from app.bridge.service_client import ClockError, FrozenPoll, ServiceAwayError, ServiceClient, ServiceError
+from app.bridge.service_client import (
+    ClockError,
+    FrozenPoll,
+    ServiceClient,
+    ServiceError,
+    ServiceUnavailableError,
+)
 from app.service.documents.decisions import Decision
 from app.service.documents.sites import SiteVersion
 
@@ -14,26 +20,28 @@ from app.service.documents.sites import SiteVersion
 @dataclass
 class Reply:
     changed_site: SiteVersion | None = None
-    """If set, nothing was sent: the map must be checked against it first."""
+    """The site, if it is new or has changed. Nothing was sent, since the map must be checked first."""
     decision: Decision | None = None
     error: ServiceError | None = None
     history_taken: bool = False
+    """Whether the service has stored the history that was sent."""
 
 
 def exchange(
     service: ServiceClient,
     known: SiteVersion | None,
-    question: FrozenPoll | None,
+    poll: FrozenPoll | None,
     history: dict[str, Any] | None,
 ) -> Reply:
+    """Check that the site is still the `known` one, then send the poll and the history, where given."""
     reply = Reply()
     try:
         reply.changed_site = _changed_site(service, known)
-        if reply.changed_site is None and question is not None:
-            reply.decision = service.decide(question)
+        if reply.changed_site is None and poll is not None:
+            reply.decision = service.decide(poll)
     except ServiceError as error:
         reply.error = error
-    if reply.changed_site or known is None or isinstance(reply.error, ServiceAwayError | ClockError):
+    if reply.changed_site or known is None or isinstance(reply.error, ServiceUnavailableError | ClockError):
         return reply
     if reply.decision is not None and not reply.decision.dry_run:
         reply.history_taken = reply.decision.stored
@@ -47,18 +55,18 @@ def exchange(
     return reply
 
 
-def exchange_aside(
+def exchange_in_background(
     service: ServiceClient,
     known: SiteVersion | None,
-    question: FrozenPoll | None,
+    poll: FrozenPoll | None,
     history: dict[str, Any] | None,
 ) -> Future[Reply]:
-    """On a daemon thread, since an executor's would hold up a stop until the solve had ended."""
+    """Run `exchange` on a daemon thread. An executor's thread would delay exit until the solve had ended."""
     future: Future[Reply] = Future()
 
     def run() -> None:
         try:
-            future.set_result(exchange(service, known, question, history))
+            future.set_result(exchange(service, known, poll, history))
         except Exception as error:
             future.set_exception(error)
 
@@ -70,7 +78,7 @@ def _changed_site(service: ServiceClient, known: SiteVersion | None) -> SiteVers
     if known is None:
         return service.site()
     # Without its database the service cannot show the site, but still answers polls.
-    with suppress(ServiceAwayError):
+    with suppress(ServiceUnavailableError):
         if (site := service.site()) != known:
             return site
     return None

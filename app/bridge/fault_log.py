@@ -10,7 +10,7 @@ class FaultLog:
         self._present: dict[str, str] = {}
 
     def note(self, activity: str, fault: object = None, level: str = "error") -> None:
-        """Without a fault, the activity went well."""
+        """Record how an activity went. An empty `fault` means that it succeeded."""
         if not fault:
             if self._present.pop(activity, None) is not None:
                 log.info(f"{activity}_recovered")

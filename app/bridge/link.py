@@ -23,15 +23,15 @@ READS = {
     "input": (4, "read_input_registers"),
 }
 WRITE_COIL, WRITE_REGISTERS = 5, 16
-# A point is one bit, or 1, 2 or 4 registers.
+# A probe's size. A point is one bit, or 1, 2 or 4 registers, so no other reply has this length.
 PROBED_BITS, PROBED_REGISTERS = 9, 3
-# A reply is given up for good after this many time-outs, and as many seconds. A device that ignores probes is
-# then read again.
-LATEST_REPLY = 10
+# A late reply is expected for this many time-outs, each counted as at least a second. After that, probing
+# ends, so that a device that ignores probes is read again.
+LATE_REPLY_TIMEOUTS = 10
 
 
 class NoReplyError(Exception):
-    """None came in time, or not the one that was asked for."""
+    """No reply came in time, or it did not match the request."""
 
 
 class Request(NamedTuple):
@@ -40,7 +40,7 @@ class Request(NamedTuple):
     size: int
     """In registers or bits."""
     words: list[int] | None = None
-    """To be written."""
+    """The words to write, or None for a read."""
 
     @property
     def is_of_bits(self) -> bool:
@@ -60,16 +60,19 @@ class Reply(NamedTuple):
 
 class Link:
     def __init__(self, device: Device) -> None:
-        """Devices that share it must have the same settings as this one."""
+        """Set up from one device's settings, which all devices on the link must share."""
         self._client, self._is_serial = _client(device), device.host is None
         self._owes_a_reply: dict[int, Deadline] = {}
 
     def ask(self, device: Device, request: Request) -> Reply:
+        """Send a request and return its reply, probing first if a late reply may still come."""
         owing = self._owes_a_reply.get(device.device_id)
         if owing is not None and owing.remaining:
             size = PROBED_BITS if request.is_of_bits else PROBED_REGISTERS
             self._exchange(device, Request(request.table, min(request.address, 2**16 - size), size))
-        self._owes_a_reply[device.device_id] = Deadline.after(LATEST_REPLY * max(device.timeout_s, 1.0))
+        self._owes_a_reply[device.device_id] = Deadline.after(
+            LATE_REPLY_TIMEOUTS * max(device.timeout_s, 1.0)
+        )
         reply = self._exchange(device, request)
         # An exception could be the late reply to any request of the same function.
         if not (reply.exception_code and self._is_serial):
@@ -77,7 +80,7 @@ class Link:
         return reply
 
     def let_settle(self, device: Device) -> None:
-        """On a serial line, a request that is sent into a late reply would garble both."""
+        """Wait one time-out on a serial line, where a request that met a late reply would garble both."""
         if self._is_serial and self._client.socket is not None:
             time.sleep(device.timeout_s)
 
@@ -110,7 +113,7 @@ class Link:
 
 
 def _checked(request: Request, answer: ModbusPDU) -> Reply | None:
-    """None unless it has the request's function and shape. pymodbus checks only the device id and the CRC."""
+    """The reply, or None if its function or shape is wrong. pymodbus checks only the device id and CRC."""
     if answer.function_code & 0x7F != request.function:
         return None
     if answer.isError():
@@ -125,7 +128,7 @@ def _checked(request: Request, answer: ModbusPDU) -> Reply | None:
 
 
 def _client(device: Device) -> ModbusTcpClient | ModbusSerialClient:
-    """Without pymodbus's own retries, which would leave a second reply to come."""
+    """A pymodbus client with its retries off, since a retry would leave a second reply to come."""
     if device.host is not None:
         return ModbusTcpClient(device.host, port=device.port, timeout=device.timeout_s, retries=0)
     return ModbusSerialClient(

@@ -31,12 +31,12 @@ class TransientDeviceError(DeviceError):
 
 
 class SilentDeviceError(TransientDeviceError):
-    """The whole device is away."""
+    """The device does not answer at all."""
 
 
 @dataclass
 class Readings:
-    """Each point is in one of the first two, so a failed read can never pass for a value."""
+    """The result of reading points. Each is in `values` or in `failures`, so no failure looks valid."""
 
     values: dict[Key, float | bool] = field(default_factory=dict)
     failures: dict[Key, str] = field(default_factory=dict)
@@ -45,25 +45,25 @@ class Readings:
 
 
 class ModbusDevices:
-    """Connects when first asked, and again after any failure."""
+    """All the plant's devices. Each connection is opened on first use, and again after it fails."""
 
     def __init__(self) -> None:
         self._links: dict[str, Link] = {}
-        self._away: set[Device] = set()
-        self._given_up: set[Device] = set()
+        self._silent: set[Device] = set()
+        self._skipped_this_cycle: set[Device] = set()
         self.outages = Counter[Device]()
-        """How often each has fallen silent."""
+        """How often each device has fallen silent."""
 
     def begin_cycle(self) -> None:
-        """A silent device is waited for once a cycle, not once for each of its points."""
-        self._given_up.clear()
+        """Let silent devices be tried again. Each is waited for once a cycle, not once for each point."""
+        self._skipped_this_cycle.clear()
 
     def read(self, tags: Iterable[Tag]) -> Readings:
         readings = Readings()
         for tag in tags:
             try:
                 point, words = self.scaled_words(tag)
-                if tag.is_dispensable and point.is_placeholder(words):
+                if tag.is_optional and point.is_placeholder(words):
                     raise NoReadingError(point.raw(words))
                 readings.values[tag.key] = point.flag(words) if tag.is_flag else point.number(words)
             except CodingError as error:
@@ -90,7 +90,10 @@ class ModbusDevices:
             raise DeviceError(f"{tag.name} at {tag.place} {error}") from error
 
     def scaled_words(self, tag: Tag) -> tuple[Point, list[int]]:
-        """The scale factor is read before and after the value, since a change between would be tenfold."""
+        """The scaled point and its raw words.
+
+        The scale factor is read before and after them, since a change between would be a tenfold error.
+        """
         before = self.scaled(tag)
         for _ in range(TRIES):
             words, after = self.words(tag), self.scaled(tag)
@@ -111,16 +114,16 @@ class ModbusDevices:
     ) -> list[int]:
         device, code = tag.device, 0
         link = self._links.get(device.link) or self._links.setdefault(device.link, Link(device))
-        for _ in range(0 if device in self._given_up else 1 if device in self._away else TRIES):
+        for _ in range(0 if device in self._skipped_this_cycle else 1 if device in self._silent else TRIES):
             before_each_try()
             code = NO_ROUTE[-1]
             with suppress(NoReplyError):
                 words, code = link.ask(device, request)
             if code in NO_ROUTE:
-                if device not in self._away:
+                if device not in self._silent:
                     link.let_settle(device)
                 continue
-            self._away.discard(device)
+            self._silent.discard(device)
             if not code:
                 return words
             if code not in BUSY:
@@ -129,9 +132,9 @@ class ModbusDevices:
             time.sleep(BUSY_PAUSE_S)
         if code in BUSY:
             raise TransientDeviceError(f"{tag.name} at {tag.place} is refused: device busy.")
-        self.outages[device] += device not in self._away
-        self._away.add(device)
-        self._given_up.add(device)
+        self.outages[device] += device not in self._silent
+        self._silent.add(device)
+        self._skipped_this_cycle.add(device)
         raise SilentDeviceError(
             f"devices.{tag.point.device} does not answer at {device.link} with device_id {device.device_id}. "
             "Check that it is on and connected, and those settings."

@@ -17,7 +17,7 @@ NumberType = Literal["int16", "uint16", "int32", "uint32", "int64", "uint64", "f
 
 ADDRESSES = 2**16
 MOST_WORDS_A_WRITE = 123
-# SunSpec's scale factors lie within this.
+# SunSpec's scale factors are powers of ten, with exponents from -10 to 10.
 LARGEST_EXPONENT = 10
 Address = Annotated[Whole, Field(ge=0, lt=ADDRESSES)]
 Words = Annotated[list[Address], Field(min_length=1, max_length=MOST_WORDS_A_WRITE)]
@@ -44,10 +44,10 @@ class NoReadingError(CodingError):
 
 
 class Point(Schema):
-    """One value. A number is `raw × scale + offset`; a flag is true if its raw value is not 0."""
+    """One value in a device. A number is `raw × scale + offset`; a flag is true if its raw value is not 0."""
 
     device: Identifier | None = None
-    """Needed if the map has several."""
+    """The device's name under `devices`. Needed if the map has several."""
     table: Literal["holding", "input", "coil", "discrete"]
     address: Address
     """Zero-based, as on the wire: holding register 40001 is address 0."""
@@ -69,7 +69,7 @@ class Point(Schema):
     """Instead of a type: the words of a generator's start command, which go in one write."""
     stop: Words | None = None
     refresh_s: Positive | None = None
-    """Write it again this often, even if it is unchanged."""
+    """Write the value again after this many seconds, even if it is unchanged."""
     release: Number | Words | None = None
     """What is written when the bridge gives up control: a value, or the words of a command."""
     value: Number | None = None
@@ -79,7 +79,7 @@ class Point(Schema):
 
     @model_validator(mode="after")
     def _is_coherent(self) -> Self:
-        if self.is_coded or self.stop is not None or isinstance(self.release, list):
+        if self.is_command or self.stop is not None or isinstance(self.release, list):
             return self._checked_as_command()
         if self.scale_factor_address is not None and self.type is None:
             raise InputError(
@@ -115,8 +115,8 @@ class Point(Schema):
         return self
 
     @property
-    def is_coded(self) -> bool:
-        """Whether it takes commands, which cannot be read back."""
+    def is_command(self) -> bool:
+        """Whether the point takes `start` and `stop` command words, which cannot be read back."""
         return self.start is not None
 
     @property
@@ -125,20 +125,21 @@ class Point(Schema):
 
     @property
     def is_bit(self) -> bool:
-        return self.type is None and not self.is_coded
+        return self.type is None and not self.is_command
 
     @property
     def width(self) -> int:
-        """How many addresses it takes."""
+        """The number of addresses that the point occupies."""
         return len(self.start) if self.start else struct.calcsize(self._format) // 2
 
     @property
     def resolution(self) -> float:
+        """The worth of one count, or 0 for a floating-point type."""
         return 0.0 if self.type in LARGEST_FLOAT else abs(self.scale)
 
     @property
     def limits(self) -> list[float]:
-        """The least and the most that it can hold."""
+        """The lowest and highest value that the point can hold, after scaling."""
         return sorted(raw * self.scale + self.offset for raw in self._raw_range)
 
     def with_scale_factor(self, word: int) -> Self:
@@ -148,7 +149,7 @@ class Point(Schema):
         return self.model_copy(update={"scale": self.scale * 10.0**exponent, "scale_factor_address": None})
 
     def is_placeholder(self, words: Sequence[int]) -> bool:
-        """Whether it is at an end of its type's range, by which devices say that they have no value."""
+        """Whether the words hold the type's maximum or signed minimum, which devices use for "no value"."""
         least, most = self._raw_range
         return self.type is not None and self.raw(words) in (most, least or most)
 
@@ -163,7 +164,7 @@ class Point(Schema):
         return (raw in self.true_when if self.true_when else raw != 0) != self.invert
 
     def words(self, value: float, present: int = 0) -> list[int]:
-        """What to write. A bit of a register keeps the other bits of the `present` word."""
+        """Encode a value for writing. A bit of a register keeps the other bits of the `present` word."""
         if self.start is not None and self.stop is not None:
             return self.start if value else self.stop
         raw = (bool(value) != self.invert) if self.is_bit or self.invert else self._unscaled(value)
@@ -194,7 +195,7 @@ class Point(Schema):
         return raw
 
     def _as_stored(self, code: float) -> float:
-        """A float32 holds -999.9 only roughly."""
+        """A `missing` code as the device would hold it. A float32 holds -999.9 only roughly."""
         return struct.unpack(">f", struct.pack(">f", code))[0] if self.type == "float32" else code
 
     def _unscaled(self, value: float) -> float:

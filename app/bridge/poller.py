@@ -1,4 +1,4 @@
-"""Gets a decision for each step a little before it begins, and another at once if the plant leaves it."""
+"""Gets each step's decision shortly before it begins, and another at once if the plant leaves the plan."""
 
 from concurrent.futures import Future
 from datetime import datetime, timedelta
@@ -9,11 +9,11 @@ from app.bridge.backlog import Backlog
 from app.bridge.checks import check_against_site
 from app.bridge.deviation import DeviationMonitor
 from app.bridge.dispatch import Dispatch, UnfitDecisionError, dispatch_of
-from app.bridge.exchange import Reply, exchange_aside
+from app.bridge.exchange import Reply, exchange_in_background
 from app.bridge.fault_log import FaultLog
 from app.bridge.modbus_devices import DeviceError, ModbusDevices
 from app.bridge.register_map import RegisterMap
-from app.bridge.service_client import ClockError, FrozenPoll, ServiceAwayError, ServiceClient
+from app.bridge.service_client import ClockError, FrozenPoll, ServiceClient, ServiceUnavailableError
 from app.bridge.state import State, StateReader
 from app.bridge.uploads import Uploads
 from app.service.documents.decisions import Decision
@@ -24,10 +24,10 @@ from solver_core.site import Site, step_holding, step_length
 MARGIN = timedelta(seconds=10)
 RETRY_PAUSE, REFUSAL_PAUSE = timedelta(seconds=5), timedelta(seconds=30)
 STATE_STAYS_FRESH = timedelta(minutes=2)
-# The plant runs on a wrong plan meanwhile, so a proof of the best one is not waited for.
+# The time budget after a deviation. It trades a proof of optimality for less time on the wrong plan.
 URGENT_BUDGET_S = 5.0
 # A signal that flaps gets this many polls in a step at once, and then one after each pause.
-PROMPT_POLLS, FLAPPING_PAUSE = 4, timedelta(minutes=2)
+MOST_IMMEDIATE_POLLS, FLAPPING_PAUSE = 4, timedelta(minutes=2)
 
 log = structlog.get_logger()
 
@@ -48,7 +48,7 @@ class Poller:
     ) -> None:
         self._map, self._service, self._uploads = register_map, service, Uploads(backlog)
         self._live, self._fault_log = live, FaultLog()
-        self._reader, self._watch = (
+        self._reader, self._monitor = (
             StateReader(register_map, plant),
             DeviationMonitor(register_map.charge_tolerance),
         )
@@ -60,23 +60,24 @@ class Poller:
         self._map_fits = False
         self._dispatches: list[Dispatch] = []
         self._answered: datetime | None = None
-        self._question: FrozenPoll | None = None
+        self._pending_poll: FrozenPoll | None = None
         self._pause: tuple[datetime, datetime] | None = None
         self._watched_at: datetime | None = None
-        self._surprises: list[datetime] = []
-        """Of the present step."""
+        self._deviation_times: list[datetime] = []
+        """When the plant was seen to leave the plan, within the present step."""
         self._is_urgent = False
 
     def dispatch_at(self, now: datetime) -> Dispatch | None:
+        """The decision in force at this time, if any, with its values."""
         return next((dispatch for dispatch in reversed(self._dispatches) if dispatch.holds_at(now)), None)
 
     def collect(self, now: datetime) -> None:
-        """Take the reply, if one has come. Only a map that has never worked raises."""
+        """Take the service's reply, if one has come. Raises only if no site has been accepted yet."""
         if self.under_way is None or not self.under_way.done():
             return
         reply, self.under_way = self.under_way.result(), None
-        may_pass = isinstance(reply.error, ServiceAwayError | ClockError)
-        if self.site is None and reply.error is not None and not may_pass:
+        is_transient = isinstance(reply.error, ServiceUnavailableError | ClockError)
+        if self.site is None and reply.error is not None and not is_transient:
             raise reply.error
         self._fault_log.note("service", reply.error)
         self._uploads.settle(
@@ -88,12 +89,15 @@ class Poller:
             self._accept(reply.decision, now)
         elif reply.error is not None or not reply.history_taken or not self._uploads.is_catching_up:
             is_refused = not self._map_fits or reply.error is not None
-            self._pause = now, now + (REFUSAL_PAUSE if is_refused and not may_pass else RETRY_PAUSE)
-        if reply.decision is not None or not may_pass:
-            self._question = None
+            self._pause = now, now + (REFUSAL_PAUSE if is_refused and not is_transient else RETRY_PAUSE)
+        if reply.decision is not None or not is_transient:
+            self._pending_poll = None
 
     def watch(self, now: datetime) -> None:
-        """In shadow mode the plant follows no plan, so there is none to leave."""
+        """Read the plant's state, and make the next poll urgent if it has left the plan.
+
+        In shadow mode the plant follows no plan, so this does nothing.
+        """
         dispatch, last = self.dispatch_at(now), self._watched_at
         if (
             not self._live
@@ -102,23 +106,32 @@ class Poller:
         ):
             return
         self._watched_at = now
-        if not self._read_state(now) or self._is_urgent or self._question is not None or not self._map_fits:
+        if (
+            not self._read_state(now)
+            or self._is_urgent
+            or self._pending_poll is not None
+            or not self._map_fits
+        ):
             return
-        self._surprises = [time for time in self._surprises if dispatch.holds_at(time)]
-        if len(self._surprises) >= PROMPT_POLLS and now - self._surprises[-1] < FLAPPING_PAUSE:
+        self._deviation_times = [time for time in self._deviation_times if dispatch.holds_at(time)]
+        if (
+            len(self._deviation_times) >= MOST_IMMEDIATE_POLLS
+            and now - self._deviation_times[-1] < FLAPPING_PAUSE
+        ):
             return
         # After a change of the site, the state may have other units than the decision.
-        if dispatch.site is self.site and (surprise := self._watch.surprise(dispatch, self.state, now)):
-            log.warning("plant_off_plan", reason=surprise, decision=dispatch.decision.id)
-            self._surprises.append(now)
+        if dispatch.site is self.site and (deviation := self._monitor.deviation(dispatch, self.state, now)):
+            log.warning("plant_off_plan", reason=deviation, decision=dispatch.decision.id)
+            self._deviation_times.append(now)
             self._is_urgent, self._pause = True, None
 
     def ask_if_due(self, now: datetime) -> None:
+        """Start the next exchange, if one is due: a read of the site, a poll, or an upload of old samples."""
         if self.under_way is not None or (self._pause and self._pause[0] <= now < self._pause[1]):
             return
         history = None
         if self.site is not None and self._map_fits:
-            # After a surprise, the present step comes first unless it is all but over.
+            # After a deviation, the present step comes first unless it is all but over.
             lead = MARGIN if self._is_urgent else lead_time(self.site, self._map.cycle_s)
             start = step_holding(self.site, now + lead)
             if start == self._answered and not self._is_urgent:
@@ -126,14 +139,14 @@ class Poller:
                     return
             elif not self._can_repeat(start, now):
                 history = self._uploads.for_poll(now)
-                self._question = self._new_question(self.site, start, now, history)
+                self._pending_poll = self._new_poll(self.site, start, now, history)
             else:
                 history = self._uploads.again()
-        self.under_way = exchange_aside(self._service, self.site, self._question, history)
+        self.under_way = exchange_in_background(self._service, self.site, self._pending_poll, history)
 
     def _can_repeat(self, start: datetime, now: datetime) -> bool:
-        """After a longer outage, a decision for the state of then would do harm."""
-        last = self._question
+        """Whether the pending poll may be sent again: it is for this step, and its state is still fresh."""
+        last = self._pending_poll
         return last is not None and last.start == start and abs(now - last.read_at) <= STATE_STAYS_FRESH
 
     def _read_state(self, now: datetime) -> bool:
@@ -145,12 +158,12 @@ class Poller:
         self._fault_log.note("reading_state")
         return True
 
-    def _new_question(
+    def _new_poll(
         self, site: Site, start: datetime, now: datetime, history: dict | None
     ) -> FrozenPoll | None:
         if not self._read_state(now):
             return None
-        self._watch.begin(self.state, now)
+        self._monitor.begin(self.state, now)
         fields: dict[str, object] = {**self.state, "history": history}
         if self._is_urgent:
             fields["control"] = {"time_budget_s": min(site.control.time_budget_s, URGENT_BUDGET_S)}
@@ -170,7 +183,7 @@ class Poller:
 
     def _accept(self, decision: Decision, now: datetime) -> None:
         assert self.site is not None
-        self._answered, self._is_urgent = self._question.start if self._question else None, False
+        self._answered, self._is_urgent = self._pending_poll.start if self._pending_poll else None, False
         try:
             dispatch = dispatch_of(self._map, self.site, decision)
         except UnfitDecisionError as error:

@@ -1,4 +1,4 @@
-"""The map: which register of which device holds what."""
+"""The register map: the schema of the TOML file that says which register of which device holds what."""
 
 import tomllib
 from collections.abc import Iterator
@@ -16,6 +16,7 @@ from solver_core.schema import Flag, Identifier, Positive, Schema, Whole
 
 Seconds = Annotated[float, Field(strict=True, ge=0.05, le=60)]
 Key = tuple[str, ...]
+"""A point's path in the map, such as `("read", "storages", "battery", "soc")`."""
 
 CHARGES = ("energy", "soc", "soc_percent")
 COUNTERS = ("minutes_in_state", "run_hours", "hours_since_full", "energy_today")
@@ -39,7 +40,7 @@ class Device(Schema):
     read_back: Flag = True
     """Whether what is written can be read again. If not, it is written in every cycle, on trust."""
     when_silent: Literal["unknown", "unavailable"] = "unknown"
-    """With `unavailable`, the units whose state it gives count as out of service once it stays silent."""
+    """With `unavailable`, the units read from this device count as out of service once it stays silent."""
 
     @model_validator(mode="after")
     def _has_one_link(self) -> Self:
@@ -87,7 +88,7 @@ class FlexibleLoadPoints(UnitPoints):
 
 
 class Reads(Schema):
-    """The poll's fields by unit id, and the history by series."""
+    """The points to read: each unit's state by unit id, and the measurements by series."""
 
     storages: dict[Identifier, StoragePoints] = {}
     generators: dict[Identifier, GeneratorPoints] = {}
@@ -99,7 +100,7 @@ class Reads(Schema):
 
 
 class Writes(Schema):
-    """The decision's parts by unit id."""
+    """The points to write a decision to, by unit id."""
 
     heartbeat: Point | None = None
     status: Point | None = None
@@ -109,11 +110,11 @@ class Writes(Schema):
     also: dict[Identifier, Point] = {}
     """Further points, by any name: each has a constant `value`, or `follows` one of the above."""
     omit: list[str] = []
-    """What the plant does not take, such as `power.battery`."""
+    """Setpoints that the plant does not take, such as `power.battery`."""
     wait_for_starts: Flag = False
-    """Lower and stop nothing until every generator that is to run is seen to."""
+    """Lower and stop nothing until every generator that should run reports that it is running."""
     patience_s: Positive = 20.0
-    """How long writing may fail for a silent or busy device before the bridge gives up control."""
+    """For how many seconds writing may fail on a silent or busy device before the bridge gives up control."""
 
 
 class Tag(NamedTuple):
@@ -133,16 +134,16 @@ class Tag(NamedTuple):
 
     @property
     def source(self) -> Key:
-        """The key of the value that is written to it."""
+        """The key whose value is written to this point: its own, or that of the point it `follows`."""
         return ("write", *self.point.follows.split(".", 1)) if self.point.follows else self.key
 
     @property
     def is_read_back(self) -> bool:
-        return self.device.read_back and not self.point.is_coded
+        return self.device.read_back and not self.point.is_command
 
     @property
-    def is_dispensable(self) -> bool:
-        """Whether a poll can do without it. Any other point, left out, would pass for "no limit"."""
+    def is_optional(self) -> bool:
+        """Whether a poll can do without this reading. Any other, left out, would pass for "no limit"."""
         return self.key[1] == "series" or self.key[-1] in ("power", *COUNTERS)
 
     @property
@@ -153,6 +154,7 @@ class Tag(NamedTuple):
 
     @property
     def place(self) -> str:
+        """The device, table and address, for messages."""
         bit = "" if self.point.bit is None else f" bit {self.point.bit}"
         return f"{self.point.device} {self.point.table} {self.point.address}{bit}"
 
@@ -161,15 +163,15 @@ class RegisterMap(Schema):
     service: HttpUrl
     site: Annotated[str, Field(pattern=SITE_ID_PATTERN)]
     cycle_s: Seconds = 2.0
-    """How often measurements are sampled and the heartbeat moves."""
+    """Seconds between cycles, in each of which measurements are sampled and the heartbeat moves."""
     watch_s: Positive = 5.0
-    """How often the state is read between polls, to see a trip."""
+    """Seconds between readings of the state between polls, to notice a trip."""
     charge_tolerance: Annotated[float, Field(strict=True, ge=0.01, le=1)] = 0.1
-    """A charge this share of the capacity off the plan brings a new poll."""
+    """A new poll is sent when a storage's energy is off the plan by this share of its capacity."""
     backlog_file: Path | None = None
     """Where samples wait for the service. By default beside the map."""
     clock_tolerance_s: Positive = 120.0
-    """How far this machine's clock may be from the service's."""
+    """By how many seconds the bridge's clock may differ from the service's."""
     devices: Annotated[dict[Identifier, Device], Field(min_length=1)]
     read: Reads
     write: Writes | None = None
@@ -179,6 +181,7 @@ class RegisterMap(Schema):
         return {key: self._tag(key, point) for key, point in _points(self, ())}
 
     def under(self, *prefix: str) -> list[Tag]:
+        """The tags whose key starts with `prefix`; all of them if none is given."""
         return [tag for key, tag in self.tags.items() if key[: len(prefix)] == prefix]
 
     def _tag(self, key: Key, point: Point) -> Tag:

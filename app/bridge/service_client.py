@@ -1,4 +1,4 @@
-"""The service, as the bridge sees it over HTTP."""
+"""The bridge's HTTP client for the service."""
 
 import json
 import ssl
@@ -21,7 +21,7 @@ from solver_core.site import EARLY_POLL_SHARE, Site, step_length
 
 KEY_VARIABLE = "ISLANDMPC_API_KEY"
 SHORT_WAIT_S, GRACE_S = 5.0, 15.0
-PASSING_STATUSES = (httpx.codes.REQUEST_TIMEOUT, httpx.codes.TOO_MANY_REQUESTS)
+TRANSIENT_STATUSES = (httpx.codes.REQUEST_TIMEOUT, httpx.codes.TOO_MANY_REQUESTS)
 
 Document = TypeVar("Document", SiteVersion, Decision)
 
@@ -30,17 +30,17 @@ class ServiceError(RefusalError):
     """The service refused, and would refuse the same request again."""
 
 
-class ServiceAwayError(ServiceError):
-    """The same request may succeed later."""
+class ServiceUnavailableError(ServiceError):
+    """The service is unreachable, overloaded or failing. The same request may succeed later."""
 
 
 class ClockError(ServiceError):
-    """Nobody can tell when a decision expires."""
+    """The bridge's clock and the service's disagree, so a decision's expiry cannot be judged."""
 
 
 @dataclass(frozen=True)
 class FrozenPoll:
-    """A poll, frozen, so that every try sends the same bytes under the same key."""
+    """A serialised poll, so that every try sends the same bytes under the same idempotency key."""
 
     start: datetime
     read_at: datetime
@@ -50,7 +50,7 @@ class FrozenPoll:
 
     @classmethod
     def of(cls, site: Site, start: datetime, now: datetime, fields: dict[str, Any], dry_run: bool) -> Self:
-        """For the step from `start`. The time sent is the nearest to `now` that picks that step."""
+        """The poll for the step from `start`. Its time is the nearest to `now` that selects that step."""
         latest = start + (0.99 - EARLY_POLL_SHARE) * step_length(site)
         poll = {"time": min(max(now, start), latest).isoformat(), "dry_run": dry_run, **fields}
         if now > start:
@@ -73,12 +73,12 @@ class ServiceClient:
     def site(self) -> SiteVersion:
         return _document(self._send("GET", ""), SiteVersion)
 
-    def decide(self, question: FrozenPoll) -> Decision:
+    def decide(self, poll: FrozenPoll) -> Decision:
         headers, timeout = (
-            {"Idempotency-Key": question.key},
-            httpx.Timeout(question.wait_s, connect=SHORT_WAIT_S),
+            {"Idempotency-Key": poll.key},
+            httpx.Timeout(poll.wait_s, connect=SHORT_WAIT_S),
         )
-        answer = self._send("POST", "/decisions", content=question.body, headers=headers, timeout=timeout)
+        answer = self._send("POST", "/decisions", content=poll.body, headers=headers, timeout=timeout)
         return _document(answer, Decision)
 
     def store(self, history: dict[str, Any]) -> None:
@@ -94,12 +94,14 @@ class ServiceClient:
         except httpx.RequestError as error:
             place = self._http.base_url.netloc.decode()
             cause = f"The service at {place} does not answer ({str(error) or type(error).__name__})."
-            raise ServiceAwayError(f"{cause} Check that it runs, and service in the map.") from error
+            raise ServiceUnavailableError(f"{cause} Check that it runs, and service in the map.") from error
         self._compare_clocks(answer, sent_at)
         if answer.is_success:
             return answer
-        may_pass = answer.is_server_error or answer.status_code in PASSING_STATUSES
-        raise (ServiceAwayError if may_pass else ServiceError)(f"{method} {path} got {_refusal(answer)}")
+        is_transient = answer.is_server_error or answer.status_code in TRANSIENT_STATUSES
+        raise (ServiceUnavailableError if is_transient else ServiceError)(
+            f"{method} {path} got {_refusal(answer)}"
+        )
 
     def _compare_clocks(self, answer: httpx.Response, sent_at: datetime) -> None:
         try:

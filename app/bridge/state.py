@@ -1,4 +1,4 @@
-"""From readings to the state in a poll."""
+"""Turns Modbus readings into the plant state that a poll sends."""
 
 from datetime import datetime, timedelta
 from typing import Any
@@ -12,11 +12,11 @@ from solver_core.site import STATE_LISTS
 State = dict[str, dict[str, dict[str, Any]]]
 """As in a poll: by kind of unit, by id, and by field."""
 
-POSSIBLE = {"p_max": (0, MAX_MAGNITUDE), "p_min": (-MAX_MAGNITUDE, 0)} | dict.fromkeys(
+PLAUSIBLE_RANGES = {"p_max": (0, MAX_MAGNITUDE), "p_min": (-MAX_MAGNITUDE, 0)} | dict.fromkeys(
     COUNTERS, (0, MAX_MAGNITUDE)
 )
 # A few lost frames do not make an outage.
-SILENCE_OF_AN_OUTAGE = timedelta(seconds=4)
+OUTAGE_AFTER_SILENCE = timedelta(seconds=4)
 
 
 def state_tags(register_map: RegisterMap) -> list[Tag]:
@@ -24,6 +24,7 @@ def state_tags(register_map: RegisterMap) -> list[Tag]:
 
 
 def units_out(state: State) -> set[str]:
+    """The ids of the units that are out of service."""
     return {
         name for units in state.values() for name, entry in units.items() if entry.get("available") is False
     }
@@ -39,9 +40,12 @@ class StateReader:
         return self.state_of(self._plant.read(self._tags), now)
 
     def state_of(self, readings: Readings, now: datetime) -> State:
-        """Refuses to guess: calling an unreadable generator unavailable would have it stopped."""
+        """The state that these readings give. Raises `DeviceError` if a required reading is missing.
+
+        It does not guess, since calling an unreadable generator unavailable would have it stopped.
+        """
         self._silent_since = {key: self._silent_since.get(key, now) for key in readings.silent}
-        out = {tag.key[1:3] for tag in self._tags if self._says_out(tag, readings, now)}
+        out = {tag.key[1:3] for tag in self._tags if self._shows_outage(tag, readings, now)}
         state: State = {}
         failures, left_out = list[str](), list[str]()
         for tag in self._tags:
@@ -52,8 +56,11 @@ class StateReader:
                     {field: value} if field == "on" and value is not None else {}
                 )
             elif value is None:
-                (left_out if tag.is_dispensable else failures).append(readings.failures[tag.key])
-            elif field in POSSIBLE and not POSSIBLE[field][0] <= value <= POSSIBLE[field][1]:
+                (left_out if tag.is_optional else failures).append(readings.failures[tag.key])
+            elif (
+                field in PLAUSIBLE_RANGES
+                and not PLAUSIBLE_RANGES[field][0] <= value <= PLAUSIBLE_RANGES[field][1]
+            ):
                 left_out.append(f"{tag.name} at {tag.place} gives {value:g}, which is no reading.")
                 entry |= {field: self._last_limits[tag.key]} if tag.key in self._last_limits else {}
             else:
@@ -64,8 +71,8 @@ class StateReader:
         self._fault_log.note("optional_reading", " ".join(dict.fromkeys(left_out)), level="warning")
         return state
 
-    def _says_out(self, tag: Tag, readings: Readings, now: datetime) -> bool:
+    def _shows_outage(self, tag: Tag, readings: Readings, now: datetime) -> bool:
         if tag.key[-1] == "available" and readings.values.get(tag.key) is False:
             return True
-        is_silent = abs(now - self._silent_since.get(tag.key, now)) >= SILENCE_OF_AN_OUTAGE
-        return is_silent and tag.device.when_silent == "unavailable" and not tag.is_dispensable
+        is_silent = abs(now - self._silent_since.get(tag.key, now)) >= OUTAGE_AFTER_SILENCE
+        return is_silent and tag.device.when_silent == "unavailable" and not tag.is_optional

@@ -1,4 +1,4 @@
-"""Which part of the backlog goes to the service when. No request holds more than a day of it."""
+"""Chooses which minutes of the backlog each request uploads. No request holds more than a day of them."""
 
 from datetime import datetime
 from typing import Any
@@ -13,28 +13,31 @@ class Uploads:
         self._backlog = backlog
         self._sent: list[int] = []
         self._running_minute = 0
-        """When those were picked. It was not whole yet, so it is sent again."""
+        """The minute in which `_sent` was chosen. It was incomplete, so it is sent again."""
         self._seen_until: int | None = None
-        """A service without its database has the minutes before this, but may yet lose them."""
+        """The service has received the minutes before this, but may lose them if its database is down."""
         self._stored_until: int | None = None
-        """Set while the service stores what it is sent."""
+        """Equal to `_seen_until` if the last upload was stored, else None."""
         self.is_catching_up = False
 
     def for_poll(self, now: datetime) -> History | None:
+        """The recent history that the service has not yet received, to go with a poll."""
         self._sent, self._running_minute = self._backlog.newest(now, self._seen_until), minute_of(now)
         self.is_catching_up = False
         return self.again()
 
     def older(self, now: datetime) -> History | None:
-        """Between polls, what an outage has left behind."""
+        """The oldest history that an outage has left unsent, to go between polls."""
         self._sent = [] if self._stored_until is None else self._backlog.oldest(self._stored_until)
         self._running_minute, self.is_catching_up = minute_of(now), True
         return self.again()
 
     def again(self) -> History | None:
+        """The history of the minutes last chosen, for a retry."""
         return self._backlog.history(self._sent)
 
     def settle(self, now: datetime, is_stored: bool, is_seen: bool) -> None:
+        """Record the last upload's outcome: `is_stored` in the database, or `is_seen` by a live poll."""
         if is_stored:
             self._backlog.forget([minute for minute in self._sent if minute != self._running_minute], now)
         if not self.is_catching_up and (is_stored or is_seen):

@@ -13,14 +13,14 @@ from app.bridge.state import State, units_out
 
 Clock = Callable[[], datetime]
 
-# It fits an int16, and is even, so that a heartbeat of one bit also moves when the count wraps.
+# The heartbeat wraps after this. It fits an int16, and is even, so a one-bit heartbeat toggles at the wrap.
 LAST_BEAT = 32766
 # After a failure has handed devices back, they are not taken over again in every cycle.
 PAUSE_AFTER_RELEASE = timedelta(minutes=1)
 
 
 class OutOfTimeError(DeviceError):
-    """The decision does not hold at this moment."""
+    """The decision has expired, or is not yet in force."""
 
 
 class Writer:
@@ -34,7 +34,7 @@ class Writer:
         self._released: tuple[datetime, DeviceError] | None = None
 
     def enforce(self, dispatch: Dispatch, state: State) -> list[tuple[Tag, float]]:
-        """Write what differs, then move the heartbeat, which is returned if there is one.
+        """Write what differs, then move the heartbeat. Returns the heartbeat's tag and value, if mapped.
 
         Comparing in every cycle mends a device that has restarted, and spares its memory needless writes.
         `state` is the plant as it was last seen.
@@ -53,15 +53,15 @@ class Writer:
             if has_lasted or not isinstance(error, TransientDeviceError):
                 self._released = (now, error) if self._to_release() else None
                 with suppress(DeviceError):
-                    self.stand_down()
+                    self.release_control()
             raise
         self._failing_since = None
         return beat
 
-    def stand_down(self) -> None:
-        """Say that no decision is in force.
+    def release_control(self) -> None:
+        """Set the status to "no decision", and give each written point its `release` value.
 
-        Points without a `release` stay: zero is no safer than they are.
+        Points without a `release` keep their value, since zero would be no safer.
         """
         failure = None
         for tag in [*self._map.under(*STATUS), *self._to_release()]:
@@ -74,23 +74,23 @@ class Writer:
 
     def _put_in_place(self, dispatch: Dispatch, state: State) -> None:
         out = units_out(state) | units_out(dispatch.decision.state.model_dump())
-        spared, seen = self._points_of(out), state.get("generators", {})
+        may_fail, seen = self._points_that_may_fail(out), state.get("generators", {})
         is_starting = any(
             setpoint.on and name not in out and not seen.get(name, {}).get("on")
             for name, setpoint in dispatch.decision.setpoints.items()
         )
-        holds_back = self._options.wait_for_starts and is_starting
-        for change in self._changes.due(dispatch, self._clock(), spared, holds_back):
+        defer_lowering = self._options.wait_for_starts and is_starting
+        for change in self._changes.due(dispatch, self._clock(), may_fail, defer_lowering):
             try:
                 self._write(change.tag, change.point, change.value, dispatch)
             except DeviceError as error:
-                if change.tag.key not in spared or isinstance(error, OutOfTimeError):
+                if change.tag.key not in may_fail or isinstance(error, OutOfTimeError):
                     raise
             else:
                 self._changes.note(change, dispatch, self._clock())
 
-    def _points_of(self, units: set[str]) -> set[Key]:
-        """Control goes on without these: the units' own, and constants in devices that serve no other."""
+    def _points_that_may_fail(self, units: set[str]) -> set[Key]:
+        """The setpoints of these out-of-service units, and constants in devices that serve no other unit."""
         tags = self._map.under("write")
         own = {tag.key for tag in tags if tag.source[1] in ("on", "power") and tag.source[-1] in units}
         needed = {tag.device for tag in tags if tag.key not in own and tag.source[1] != "also"}

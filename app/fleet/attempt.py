@@ -1,4 +1,4 @@
-"""One job in a worker process: fetching it, answering, and giving way."""
+"""Runs one job in a fleet worker: fetches it, replies, and cuts it short when another needs the worker."""
 
 import os
 import threading
@@ -9,12 +9,13 @@ from contextlib import suppress
 import redis
 
 from app.fleet import broker
-from app.worker.jobs import GAVE_WAY, Result
+from app.worker.jobs import PREEMPTED, Result
 from app.worker.process import STOP_WAIT_S
 from app.worker.scheduling import turn_s
 from solver_core.deadline import Deadline
 
 Work = Callable[[str, Deadline, Callable[[str], None]], str]
+"""Takes the job, its deadline and a callback for provisional answers. Returns the `Result` as JSON."""
 
 
 class Attempt:
@@ -24,7 +25,7 @@ class Attempt:
         self._seen_waiting: str | None = None
 
     def run(self, work: Work) -> None:
-        """Does nothing if the job has expired or been withdrawn. Its asker has then gone on without it."""
+        """Fetch the job, do the `work` and reply. A job that has expired or been withdrawn is skipped."""
         job, key = None, broker.job_key(self._id)
         with suppress(redis.RedisError), self._store.pipeline() as calls:
             calls.get(key)
@@ -35,7 +36,7 @@ class Attempt:
             return
         deadline = Deadline(time.monotonic() + left_ms / 1000, self._cut_short)
         self._reply(broker.WORKING)
-        threading.Thread(target=self._watch, daemon=True).start()
+        threading.Thread(target=self._supervise, daemon=True).start()
         try:
             self._reply(
                 broker.RESULT + work(job, deadline, lambda answer: self._reply(broker.PROVISIONAL + answer))
@@ -51,8 +52,8 @@ class Attempt:
             calls.expire(key, broker.REPLY_KEPT_S)
             calls.execute()
 
-    def _watch(self) -> None:
-        """Keeps saying that the job is at work, and ends it once it is withdrawn or has had its turn."""
+    def _supervise(self) -> None:
+        """Send heartbeats and cut the job short when it must stop. Exit if the job ignores that."""
         patience = None
         while not self._done.wait(broker.HEARTBEAT_S):
             self._reply(broker.WORKING)
@@ -62,10 +63,11 @@ class Attempt:
                     self._cut_short.set()
                     patience = Deadline.after(STOP_WAIT_S)
             if patience is not None and not patience.remaining and not self._done.is_set():
-                self._reply(broker.RESULT + Result(failure=GAVE_WAY).model_dump_json())
+                self._reply(broker.RESULT + Result(failure=PREEMPTED).model_dump_json())
                 os._exit(1)  # Celery forks another process.
 
     def _must_stop(self) -> bool:
+        """Whether the job has been withdrawn, or has used its time slice while another poll waits."""
         if not self._store.exists(broker.job_key(self._id)):
             return True
         waiting = broker.waiting_key(self._queue)
@@ -80,10 +82,10 @@ class Attempt:
         if not self._store.exists(broker.job_key(attempt)):
             self._store.zrem(waiting, attempt)
             return False
-        # One that is seen only once may be on its way to a free worker.
+        # A waiting job that is seen only once may be on its way to a free worker.
         has_waited, self._seen_waiting = attempt == self._seen_waiting or count > slots, attempt
         has_had_turn = time.monotonic() - self._began >= turn_s(budget_s, count, max(slots, 1))
         if not (has_waited and has_had_turn):
             return False
-        # One worker gives way to it, not all of them.
+        # The key is a lock, so that one worker stops for the waiting job, not all of them.
         return count > slots or bool(self._store.set(f"{waiting}.{attempt}", "", nx=True, ex=2))

@@ -1,4 +1,4 @@
-"""What API servers and workers agree on.
+"""The protocol between API servers and fleet workers: Redis keys, messages and Celery's settings.
 
 A job lies in a Redis key that expires at its deadline, and a Celery task carries only its id. So the time
 left is read off the broker's clock alone, no job outlives its use, and deleting the key stops it.
@@ -20,9 +20,10 @@ SETTING = "ISLANDMPC_BROKER_URL"
 POLL_QUEUE, STUDY_QUEUE = "islandmpc.polls", "islandmpc.studies"
 TASK = "islandmpc.run_job"
 WORKING, PROVISIONAL, RESULT = "w", "p", "r"
-"""A message's first character."""
+"""The first character of a reply message, which gives its kind."""
 HEARTBEAT_S = 0.25
 REPLY_KEPT_S = 60
+# A slot is one worker process. It counts as alive for this long after it was last announced.
 SLOT_ALIVE_S = 4.0
 SOCKET_LIMITS = {"socket_timeout": 3.0, "socket_connect_timeout": 1.0}
 CERTIFICATE_CHECKS = {"required": ssl.CERT_REQUIRED, "optional": ssl.CERT_OPTIONAL, "none": ssl.CERT_NONE}
@@ -37,12 +38,12 @@ def reply_key(attempt: str) -> str:
 
 
 def slots_key(queue: str) -> str:
-    """A sorted set of the worker processes that take a queue's jobs, by when each last proved it."""
+    """The key of a sorted set of a queue's worker processes, scored by when each was last announced."""
     return f"{queue}.slots"
 
 
 def waiting_key(queue: str) -> str:
-    """A sorted set of the attempts that no worker has taken yet, by their budget in seconds."""
+    """The key of a sorted set of the attempts that no worker has taken yet, scored by budget in seconds."""
     return f"{queue}.waiting"
 
 
@@ -55,7 +56,7 @@ def client_options(url: str) -> dict[str, Any]:
 
 
 def _tls_options(url: str) -> dict[str, Any]:
-    """For `rediss://`.
+    """The TLS options for a `rediss://` URL, and none for any other.
 
     Left to itself, kombu would check no certificate, and an older redis-py no host name.
     """

@@ -1,4 +1,4 @@
-"""The asker's side: send a job, listen for its answer, and send it again if its worker is lost."""
+"""Sends a job to the fleet, listens for its answer, and sends it again if its worker is lost."""
 
 import asyncio
 import uuid
@@ -19,7 +19,8 @@ from app.worker.pool import GRACE_S
 from app.worker.scheduling import SHORTEST_TURN_S
 from solver_core.deadline import Deadline
 
-SILENCE_S = 2.0
+# Silence for this long means a lost worker. Less would retry sooner, but give up on workers that only stall.
+WORKER_LOST_AFTER_S = 2.0
 BROKER_PATIENCE_S = 3.0
 PROBE_WAIT_S = 1.5
 RETRY_PAUSE_S = 0.25
@@ -35,7 +36,7 @@ class _Progress:
 
 
 class Dispatcher:
-    """For one queue."""
+    """Sends jobs to the workers of one queue."""
 
     def __init__(self, url: str, queue: str) -> None:
         self._celery, self._queue = broker.celery_app(url), queue
@@ -52,13 +53,14 @@ class Dispatcher:
         self._senders.shutdown(wait=False, cancel_futures=True)
 
     async def live_slots(self) -> int:
-        """How many worker processes have lately taken or worked on a job; none if the broker is away."""
+        """The number of worker processes that are alive, or 0 if the broker cannot be reached."""
         with suppress(TimeoutError, *BROKER_ERRORS):
             async with asyncio.timeout(PROBE_WAIT_S):
                 return await self._live_slots()
         return 0
 
     async def run(self, job: str, limit: TimeLimit, hurry: asyncio.Event | None = None) -> Result:
+        """Run a job, returning by `limit.wait_until`. Setting `hurry` asks for its best answer so far."""
         progress = _Progress(hurry or asyncio.Event())
         with suppress(TimeoutError):
             async with asyncio.timeout(limit.wait_until.remaining):
@@ -98,14 +100,14 @@ class Dispatcher:
             await self._send(attempt, job, finish_by)
             return await self._result(attempt, progress)
         finally:
-            # Aside, since a frozen broker must not hold up the answer.
+            # In the background, since a frozen broker must not hold up the answer.
             self._withdrawals.add(withdrawal := asyncio.create_task(self._withdraw(attempt)))
             withdrawal.add_done_callback(self._withdrawals.discard)
 
     async def _result(self, attempt: str, progress: _Progress) -> str | None:
         is_taken, turn = False, None
         while True:
-            entry = await self._redis.blpop([broker.reply_key(attempt)], SILENCE_S)
+            entry = await self._redis.blpop([broker.reply_key(attempt)], WORKER_LOST_AFTER_S)
             if entry is None:
                 if is_taken:
                     return None
@@ -132,7 +134,7 @@ class Dispatcher:
             time_limit=budget_s + GRACE_S,
         )
         await asyncio.wrap_future(self._senders.submit(send))
-        # If every worker has just gone, these go once the last job in them is of no more use.
+        # If every worker has just gone, these keys expire once the last job in them is past its deadline.
         kept_s = max(await self._redis.ttl(waiting), ceil(budget_s) + 1)
         for key in (waiting, self._queue):
             await self._redis.expire(key, kept_s)

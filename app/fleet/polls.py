@@ -1,4 +1,4 @@
-"""An API server's workers, when there is a broker."""
+"""The workers that an API server uses when a broker is set."""
 
 import asyncio
 
@@ -9,7 +9,7 @@ from app.worker.local import LocalWorkers
 
 
 class FleetWorkers:
-    """Live polls go to the fleet. All else stays on this machine, where it can delay no poll."""
+    """Sends live polls to the fleet. All other jobs run in local workers, where they can delay no poll."""
 
     def __init__(self, url: str, local: LocalWorkers) -> None:
         self._fleet, self._local = Dispatcher(url, POLL_QUEUE), local

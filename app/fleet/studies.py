@@ -1,4 +1,4 @@
-"""A study's workers, when there is a broker."""
+"""Runs a study's jobs on the fleet, when a broker is set."""
 
 import asyncio
 import threading
@@ -14,7 +14,7 @@ from solver_core.errors import InputError
 
 @contextmanager
 def fleet_workers(url: str, count: int | None = None) -> Iterator[Workers]:
-    """By default, as many jobs are kept under way as there are processes on the studies' queue."""
+    """Workers that keep `count` jobs under way: by default, one for each process on the studies' queue."""
     dispatcher, loop = Dispatcher(url, STUDY_QUEUE), asyncio.new_event_loop()
     threading.Thread(target=loop.run_forever, daemon=True).start()
 

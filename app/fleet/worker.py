@@ -1,4 +1,4 @@
-"""The worker's side: `islandmpc worker`."""
+"""The Celery worker behind `islandmpc worker`, which restarts itself if it stops taking jobs."""
 
 import os
 import signal
@@ -69,7 +69,7 @@ def run_worker(url: str, queue: str, processes: int) -> None:
 
 
 class _Presence:
-    """A worker counts as there only while it is at work, or takes the probes that it sends itself."""
+    """Announces this worker as alive, but only while it runs jobs or the probes that it sends itself."""
 
     def __init__(self, sender: Celery, store: redis.Redis, queue: str, processes: int) -> None:
         self._sender, self._store, self._queue, self._processes = sender, store, queue, processes
@@ -78,7 +78,7 @@ class _Presence:
         self.stopping = threading.Event()
 
     def start(self) -> None:
-        threading.Thread(target=self._prove_forever, daemon=True).start()
+        threading.Thread(target=self._probe_forever, daemon=True).start()
 
     def announce(self) -> None:
         key, now = broker.slots_key(self._queue), broker.seconds(self._store.time())
@@ -89,20 +89,23 @@ class _Presence:
                 calls.expire(each, broker.REPLY_KEPT_S)
             calls.execute()
 
-    def _prove_forever(self) -> None:
+    def _probe_forever(self) -> None:
         untaken = 0
         while not self.stopping.is_set():
             try:
-                untaken = 0 if self._prove() else untaken + 1
+                untaken = 0 if self._probe() else untaken + 1
             except (redis.RedisError, KombuError, OSError):
                 untaken = 0
             if untaken >= PROBES_BEFORE_RESTART:
                 log.error("worker_restarted", cause="it no longer took jobs from the broker")
-                _start_anew()
+                _restart()
             time.sleep(PROBE_EVERY_S)
 
-    def _prove(self) -> bool:
-        """Whether it has lately shown itself. Celery's own list of running tasks would prove nothing."""
+    def _probe(self) -> bool:
+        """Queue a probe, and say whether this worker was announced lately.
+
+        Celery's own list of running tasks would not show that jobs are still being taken.
+        """
         if not self._store.llen(self.own_queue):
             self._sender.send_task(PROBE_TASK, queue=self.own_queue)
         self._store.expire(self.own_queue, broker.REPLY_KEPT_S)
@@ -110,8 +113,8 @@ class _Presence:
         return broker.seconds(self._store.time()) - shown_at < broker.SLOT_ALIVE_S
 
 
-def _start_anew() -> None:
-    """In place, so that no supervisor is needed."""
+def _restart() -> None:
+    """Kill the child processes and execute the command again in place, so that no supervisor is needed."""
     for process in billiard.active_children():
         with suppress(ProcessLookupError):
             os.kill(process.pid, signal.SIGKILL)

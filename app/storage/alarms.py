@@ -12,7 +12,7 @@ from app.storage.tables import alarms
 
 
 def add(connection: Connection, alarm: Alarm) -> None:
-    """The caller holds the site's lock."""
+    """Store a new alarm. The caller holds the site's lock."""
     row = alarm.model_dump(exclude={"site", "deliveries"})
     connection.execute(insert(alarms).values(site_id=alarm.site, **row))
 
@@ -22,7 +22,7 @@ def change(connection: Connection, alarm_id: str, **values: object) -> None:
 
 
 def acknowledge(connection: Connection, alarm_id: str, name: str) -> Alarm:
-    """The first acknowledgement stands."""
+    """Mark the alarm as acknowledged by `name`, unless it already has been."""
     sites.lock(connection, get(connection, alarm_id).site)
     if get(connection, alarm_id).acknowledged_at is None:
         change(connection, alarm_id, acknowledged_at=datetime.now(UTC), acknowledged_by=name)
@@ -37,13 +37,13 @@ def get(connection: Connection, alarm_id: str) -> Alarm:
 
 
 def standing(connection: Connection, site_id: str) -> dict[str, Alarm]:
-    """By code."""
+    """The site's active (not yet cleared) alarms, by code."""
     query = select(alarms).where(alarms.c.cleared_at.is_(None), alarms.c.site_id == site_id)
     return {alarm.code: alarm for alarm in _read(connection, query)}
 
 
 def standing_severities(connection: Connection) -> dict[str, dict[str, str]]:
-    """By site and code."""
+    """The severity of every active alarm, by site and code."""
     found: dict[str, dict[str, str]] = defaultdict(dict)
     query = select(alarms.c.site_id, alarms.c.code, alarms.c.severity).where(alarms.c.cleared_at.is_(None))
     for site_id, code, severity in connection.execute(query):
@@ -61,7 +61,7 @@ def last_cleared(connection: Connection, site_id: str, code: str, since: datetim
 def page(
     connection: Connection, site_id: str, limit: int, raised_before: datetime | None, only_standing: bool
 ) -> list[Alarm]:
-    """The last raised first."""
+    """A page of the site's alarms, newest first. `only_standing` leaves out those that have cleared."""
     query = select(alarms).where(alarms.c.site_id == site_id)
     if raised_before is not None:
         query = query.where(alarms.c.raised_at < raised_before)

@@ -1,4 +1,4 @@
-"""The decisions behind a site's charts."""
+"""Reads the decisions that a site's charts show."""
 
 from collections.abc import Iterator
 from datetime import datetime
@@ -12,9 +12,11 @@ from app.storage.runs import is_live, unpack
 from app.storage.tables import decision_details, decisions
 
 FirstStep = dict[str, dict[str, float]]
+"""A forecast's values for its first step, by unit and band."""
 
 
 def last_step(connection: Connection, site_id: str) -> datetime | None:
+    """The start of the latest step that has a live decision."""
     query = select(decisions.c.valid_from).where(is_live(site_id))
     return connection.scalar(query.order_by(decisions.c.valid_from.desc()).limit(1))
 
@@ -24,7 +26,7 @@ def last_of_each_step(connection: Connection, selection: Selection) -> list[tupl
 
 
 def in_order(connection: Connection, selection: Selection) -> Iterator[tuple[Decision, FirstStep]]:
-    """By step and then as they were made, each with its forecast's first step. It reads no plan."""
+    """The decisions by step and then by time made, each with its forecast's first step. No plan is read."""
     query = select(decisions.c.summary, decision_details.c.forecast).join(decision_details)
     query = query.where(selection.condition()).order_by(decisions.c.valid_from, decisions.c.made_at)
     for summary, forecast in connection.execute(query):

@@ -1,4 +1,4 @@
-"""Copies one database into another, of either kind."""
+"""Copies one database into another. Each may be SQLite or PostgreSQL."""
 
 from sqlalchemy import Connection, insert, select
 
@@ -10,7 +10,7 @@ BATCH = 200
 
 
 def copy_all(source: Database, target: Database) -> dict[str, int]:
-    """One moment's state, all or nothing. Gives the rows copied, by table."""
+    """Copy a consistent snapshot in one transaction, and return the number of rows by table."""
     return source.transact(lambda reading: target.transact(lambda writing: _copy(reading, writing)))
 
 

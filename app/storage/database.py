@@ -35,7 +35,7 @@ log = structlog.get_logger()
 
 
 class Purpose(Enum):
-    """Each has threads of its own, so that no report, import or stuck write can hold up a poll."""
+    """What a call is for. Each has its own threads, so no report, import or stuck write delays a poll."""
 
     POLL = auto()
     RUN_LOG = auto()
@@ -48,20 +48,17 @@ THREADS = {Purpose.POLL: 4, Purpose.RUN_LOG: 4, Purpose.IMPORT: 2, Purpose.OTHER
 
 class Database:
     def __init__(self, url: str, is_serving: bool = False) -> None:
-        """A server limits how long a lock, a statement or a silent PostgreSQL may hold it.
-
-        A command does not.
-        """
+        """With `is_serving`, waits on PostgreSQL's locks, statements and silence have time limits."""
         self.url, self._closed = _parsed(url), Event()
         self.engine = _engine(self.url, self._closed if is_serving else None)
-        # SQLite has one writer, and one that waits for it looks again only now and then.
+        # SQLite allows one writer, and a waiting one retries only now and then, so writes queue here instead.
         counts = THREADS | ({Purpose.RUN_LOG: 1, Purpose.IMPORT: 1} if self.file else {})
         self._threads = {purpose: ThreadPoolExecutor(count, "database") for purpose, count in counts.items()}
         self._free = {purpose: asyncio.Semaphore(count) for purpose, count in counts.items()}
         self._busy = Counter[Purpose]()
         self.is_damaged = False
         self.awaits_migration = False
-        """If so, it counts as down."""
+        """While true, every call fails as if the database were down."""
 
     @property
     def file(self) -> Path | None:
@@ -69,6 +66,7 @@ class Database:
 
     @property
     def is_held_by_import(self) -> bool:
+        """Whether an import is under way on SQLite, where it blocks all other writers."""
         return self.file is not None and self._busy[Purpose.IMPORT] > 0
 
     def transact(self, work: Work[Result]) -> Result:
@@ -102,7 +100,7 @@ class Database:
         try:
             # Not wait_for, which in Python 3.11 can swallow the cancelling of its caller.
             async with asyncio.timeout(wait_s):
-                # Calls wait here, since the executor would keep those given up for as long as it is stuck.
+                # Calls wait here, since abandoned ones would pile up in a stuck executor's queue.
                 await self._free[purpose].acquire()
                 self._busy[purpose] += 1
                 running = asyncio.wrap_future(self._threads[purpose].submit(self.transact, work))
@@ -112,6 +110,7 @@ class Database:
             raise DatabaseDownError from error
 
     async def look_for_repair(self) -> None:
+        """Clear `is_damaged` if the database passes its check again."""
         if self.is_damaged:
             # Open connections would go by the pages that they have cached.
             self.engine.dispose()
@@ -126,12 +125,15 @@ class Database:
 
 
 def cause_of(error: DatabaseDownError) -> str:
-    """In the database's own words, if it had any."""
+    """The first line of the driver's message or, without one, of the error's own."""
     return str(getattr(error.__cause__, "orig", None) or error).splitlines()[0]
 
 
 def _shows_damage(error: Exception) -> bool:
-    """SQLite checks the shape of its pages, but not what a long value holds."""
+    """Whether the error means corrupt data.
+
+    A value that cannot be parsed counts, since SQLite checks its pages' structure but not their content.
+    """
     cause = getattr(error, "orig", None)
     code = getattr(cause, "sqlstate", None) or getattr(cause, "sqlite_errorcode", 0) & 0xFF
     return code in DAMAGE_CODES or isinstance(error, DatabaseDamagedError | ValidationError | zlib.error)

@@ -1,4 +1,4 @@
-"""What has been worked out for a site's units in the background."""
+"""Stores each unit's ARIMA fit and forecast score, which are worked out in the background."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -40,7 +40,7 @@ def save_scores(connection: Connection, site_id: str, by_unit: Mapping[str, Fore
 
 
 def forget(connection: Connection, site_id: str) -> None:
-    """For when the history that they came from has changed."""
+    """Delete the site's fits and scores, for when the history that they came from has changed."""
     connection.execute(delete(site_findings).where(site_findings.c.site_id == site_id))
 
 

@@ -9,13 +9,13 @@ from app.storage.tables import history_changes
 
 
 def record(connection: Connection, site_id: str, change: HistoryChange) -> None:
-    """The caller holds the site's lock, so no two changes have the same time."""
+    """Store a change. The caller holds the site's lock, so no two changes have the same time."""
     row = {"site_id": site_id, "made_at": change.made_at, "document": change.model_dump_json()}
     connection.execute(insert(history_changes), row)
 
 
 def page(connection: Connection, site_id: str, limit: int, before: datetime | None) -> list[HistoryChange]:
-    """Newest first."""
+    """A page of the site's changes, newest first."""
     query = select(history_changes.c.document).where(history_changes.c.site_id == site_id)
     if before is not None:
         query = query.where(history_changes.c.made_at < before)

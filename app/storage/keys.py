@@ -20,7 +20,7 @@ class StoredKey(NamedTuple):
 
 
 def create(connection: Connection, name: str, role: Role, sites: Collection[str] = ()) -> str:
-    """The new key. It cannot be read again."""
+    """Create a key and return its secret, which cannot be read again. No `sites` means all sites."""
     if connection.scalar(select(api_keys.c.name).where(api_keys.c.name == name)):
         raise ConflictError(
             f"A key has already been named {name}, and the run log refers to it. Choose another name."
@@ -42,7 +42,7 @@ def revoke(connection: Connection, name: str) -> None:
 
 
 def any_made(connection: Connection) -> bool:
-    """Revoked keys count: revoking the last one must not open the service."""
+    """Whether a key was ever created. Revoked ones count, so revoking the last does not open the service."""
     return connection.scalar(select(api_keys.c.name).limit(1)) is not None
 
 

@@ -17,7 +17,7 @@ ATTEMPTS = 5
 
 
 def open_database(url: str) -> Database:
-    """A database that is ready for use. Any number of processes may do this at once."""
+    """Open the database and migrate it. Any number of processes may do this at once."""
     database = Database(url)
     try:
         _migrate(database)

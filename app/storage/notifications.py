@@ -1,4 +1,4 @@
-"""Messages about alarms, a row for each destination. Servers share them, and one at a time claims each."""
+"""The outbox of alarm messages, a row for each destination. A server claims a message before sending it."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -30,16 +30,16 @@ def queue(connection: Connection, messages: Iterable[Message]) -> None:
 
 
 def withdraw(connection: Connection, alarm_id: str, event: AlarmEvent) -> None:
-    """Those that have not been tried."""
+    """Delete this event's messages that no server has tried to send yet."""
     connection.execute(
         delete(notifications).where(_row.alarm_id == alarm_id, _row.event == event, _row.attempts == 0)
     )
 
 
 def claim(connection: Connection, destination: str, now: datetime, until: datetime) -> Message | None:
-    """The oldest message that is due, and behind no other on the same matter.
+    """Reserve the oldest due message for this destination, so that other servers leave it until `until`.
 
-    Others leave it `until` then.
+    Messages about the same site and alarm code go out in order, so only the first of them can be claimed.
     """
     fields = [_row[name] for name in Message._fields]
     query = select(alarms.c.site_id, alarms.c.code, *fields).select_from(notifications.join(alarms))
@@ -48,7 +48,7 @@ def claim(connection: Connection, destination: str, now: datetime, until: dateti
     for site_id, code, *values in connection.execute(query.order_by(_row.queued_at)):
         first_of_each.setdefault((site_id, code), Message(*values))
     for message in first_of_each.values():
-        claiming = update(notifications).where(_is(message), _row.attempts == message.attempts)
+        claiming = update(notifications).where(_row_of(message), _row.attempts == message.attempts)
         if message.due_at <= now and (
             connection.execute(claiming.values(attempts=message.attempts + 1, due_at=until)).rowcount
         ):
@@ -59,12 +59,13 @@ def claim(connection: Connection, destination: str, now: datetime, until: dateti
 def record(
     connection: Connection, message: Message, now: datetime, failure: str | None, again_at: datetime | None
 ) -> None:
+    """Store how an attempt to send went. After a `failure` it is retried at `again_at`, or never if None."""
     outcome = {
         "sent_at": None if failure else now,
         "failure": failure,
         "due_at": again_at if failure else None,
     }
-    connection.execute(update(notifications).where(_is(message)).values(outcome))
+    connection.execute(update(notifications).where(_row_of(message)).values(outcome))
 
 
 def deliveries(connection: Connection, alarm_ids: Sequence[str]) -> dict[str, list[Delivery]]:
@@ -77,6 +78,6 @@ def deliveries(connection: Connection, alarm_ids: Sequence[str]) -> dict[str, li
     return found
 
 
-def _is(message: Message) -> ColumnElement[bool]:
+def _row_of(message: Message) -> ColumnElement[bool]:
     same_news = (_row.alarm_id == message.alarm_id) & (_row.event == message.event)
     return same_news & (_row.destination == message.destination)

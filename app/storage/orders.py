@@ -20,7 +20,7 @@ class OrderBook(NamedTuple):
 
 
 def add(connection: Connection, order: StoredOrder) -> None:
-    """The caller holds the site's lock, so no two orders are given at the same time."""
+    """Store a new order. The caller holds the site's lock, so no two orders are given at the same time."""
     times = {"begins": order.from_, "ends": order.until, "given_at": order.given_at}
     connection.execute(
         insert(orders).values(id=order.id, site_id=order.site, document=order.model_dump_json(), **times)
@@ -29,7 +29,7 @@ def add(connection: Connection, order: StoredOrder) -> None:
 
 
 def withdraw(connection: Connection, order_id: str, key_name: str | None) -> StoredOrder:
-    """Withdrawing it again changes nothing."""
+    """Mark the order as withdrawn. Withdrawing it again changes nothing."""
     stored_sites.lock(connection, get(connection, order_id).site)
     order, now = get(connection, order_id), datetime.now(UTC)
     if order.withdrawn_at is None:
@@ -48,7 +48,7 @@ def get(connection: Connection, order_id: str) -> StoredOrder:
 
 
 def standing(connection: Connection, site_id: str, since: datetime) -> list[StoredOrder]:
-    """Those that are not withdrawn, and end after this time."""
+    """The site's orders that are not withdrawn and end after `since`, in the order given."""
     query = _of_site(site_id, since, None).where(orders.c.withdrawn_at.is_(None))
     return sorted(_read(connection, query), key=lambda order: order.given_at)
 
@@ -61,6 +61,7 @@ def book(connection: Connection, site_id: str, since: datetime) -> OrderBook:
 
 
 def revisions(connection: Connection) -> dict[str, int]:
+    """By site, a counter that rises whenever an order is given or withdrawn."""
     return {row.id: row.orders_revision for row in connection.execute(select(sites))}
 
 
@@ -71,7 +72,7 @@ def page(
     limit: int,
     given_before: datetime | None,
 ) -> list[StoredOrder]:
-    """Those that touch the span, the last given first."""
+    """A page of the site's orders that overlap the span, the last given first."""
     query = _of_site(site_id, *span)
     if given_before is not None:
         query = query.where(orders.c.given_at < given_before)

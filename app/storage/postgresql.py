@@ -10,7 +10,7 @@ from sqlalchemy import URL, Engine, create_engine, event
 
 # Without these, a connection to a machine that has vanished hangs for many minutes.
 NETWORK_LIMITS = {"connect_timeout": 3, "tcp_user_timeout": 10_000, "keepalives_idle": 10}
-# The last frees the locks of a server that has frozen in mid-transaction.
+# The idle time-out frees the locks of a server that has frozen in mid-transaction.
 SESSION_LIMITS = {
     "lock_timeout": "5s",
     "statement_timeout": "25s",
@@ -22,12 +22,14 @@ Value = TypeVar("Value")
 
 
 def engine(url: URL, closed: Event | None, **options: Any) -> Engine:
-    """With `closed`, it is a server's: every wait has a limit, and ends at once when that is set."""
+    """Create the engine. With a server's `closed` event, every wait has a limit and ends once that is set."""
     limits = {name: value for name, value in NETWORK_LIMITS.items() if name not in url.query}
     made = create_engine(url, connect_args=limits, pool_pre_ping=True, **options)
 
-    def connect(_dialect: object, _record: object, arguments: list, parameters: dict) -> _Impatient:
-        connection = _Impatient.connect(*arguments, **parameters)
+    def connect(
+        _dialect: object, _record: object, arguments: list, parameters: dict
+    ) -> _TimeLimitedConnection:
+        connection = _TimeLimitedConnection.connect(*arguments, **parameters)
         connection.given_up = closed
         for setting in SESSION_LIMITS.items():
             connection.execute("SELECT set_config(%s, %s, false)", setting)
@@ -39,10 +41,10 @@ def engine(url: URL, closed: Event | None, **options: Any) -> Engine:
     return made
 
 
-class _Impatient(psycopg.Connection):
-    """A frozen PostgreSQL enforces no time-out, and its kernel keeps the connection alive.
+class _TimeLimitedConnection(psycopg.Connection):
+    """A connection that closes itself when PostgreSQL stays silent.
 
-    So this side ends it.
+    A frozen PostgreSQL enforces no time-out, and its kernel keeps the connection alive.
     """
 
     given_up: Event | None = None
@@ -51,7 +53,10 @@ class _Impatient(psycopg.Connection):
         return super().wait(self._until_silent(gen), *arguments, **options)
 
     def _until_silent(self, steps: PQGen[Value]) -> PQGen[Value]:
-        """psycopg resumes this ten times a second, with nothing ready if nothing has come."""
+        """Pass psycopg's I/O steps through, and raise after a long silence or once `given_up` is set.
+
+        psycopg resumes this ten times a second, with nothing ready if nothing has come.
+        """
         heard = time.monotonic()
         try:
             wanted = next(steps)

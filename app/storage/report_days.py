@@ -12,7 +12,7 @@ from app.storage.tables import decisions, report_days
 
 DayKind = Literal["totals", "old_rule"]
 Kept = Mapping[date, tuple[str, str]]
-"""By local day: what it was worked out from, and the document."""
+"""By local day: the basis, which identifies what the day was worked out from, and the JSON document."""
 
 
 def read(connection: Connection, site_id: str, kind: DayKind, first: date, last: date) -> Kept:
@@ -31,6 +31,6 @@ def save(connection: Connection, site_id: str, kind: DayKind, days: Kept) -> Non
 
 
 def decided_steps(connection: Connection, selection: Selection) -> Iterator[datetime]:
-    """The step of each decision, rising. It reads an index alone."""
+    """The start of each selected decision's step, in time order. Only an index is read."""
     query = select(decisions.c.valid_from).where(selection.condition()).order_by(decisions.c.valid_from)
     return iter(connection.scalars(query))

@@ -1,4 +1,4 @@
-"""Questions about many runs at once."""
+"""Queries over many runs of the log: pages of decisions, their forecasts, and each site's latest."""
 
 from datetime import datetime
 from typing import NamedTuple
@@ -14,7 +14,7 @@ _ORDER = (decisions.c.valid_from, decisions.c.made_at, decisions.c.id)
 
 
 class Position(NamedTuple):
-    """A decision's place in the list."""
+    """A decision's sort key, which serves as the cursor between pages."""
 
     valid_from: datetime
     made_at: datetime
@@ -45,7 +45,7 @@ class Selection(NamedTuple):
 def page(
     connection: Connection, selection: Selection, limit: int, after: Position | None = None
 ) -> list[Decision]:
-    """Latest step first. It walks an index, so its cost does not grow with the log."""
+    """A page of decisions, latest step first. It walks an index, so its cost does not grow with the log."""
     query = select(decisions.c.summary).where(selection.condition())
     if after is not None:
         query = query.where(tuple_(*_ORDER) < tuple(after))
@@ -68,7 +68,7 @@ def latest_of_each_site(connection: Connection) -> dict[str, Decision]:
 
 
 def latest_ids(connection: Connection) -> dict[str, str]:
-    """By site in service that has one."""
+    """The id of the latest live decision, by site. Retired sites are left out."""
     rows = connection.execute(select(sites.c.id, _newest_id()).where(sites.c.retired_at.is_(None)))
     return {site_id: decision_id for site_id, decision_id in rows if decision_id}
 

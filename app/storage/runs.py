@@ -15,11 +15,12 @@ from app.storage.tables import decision_details, decisions
 from solver_core.history import Samples
 
 DETAILS = ("forecast", "request", "plan", "failure", "schedule", "lattice")
+# The details that are also fields of a `Decision`.
 ANSWERED_DETAILS = ("forecast", "plan", "schedule")
 QUICK_COMPRESSION_FROM = 500_000  # bytes
 # Parsing a larger plan would hold the web process's interpreter, and so the polls.
 LARGE_FROM = 100_000  # bytes, packed
-# Past this wait for its site, a run gives its thread to other sites, and is tried again.
+# After this wait for the site's lock, a write frees its thread for other sites, and is tried again later.
 LOCK_WAIT_S = 0.5
 
 
@@ -36,7 +37,7 @@ def unpack(packed: bytes | None) -> bytes:
 
 @dataclass(frozen=True)
 class Run:
-    """`decision` is without the `ANSWERED_DETAILS`. Those and the other details are packed JSON."""
+    """A decision with its details as compressed JSON. `decision` itself lacks the `ANSWERED_DETAILS`."""
 
     decision: Decision
     forecast: bytes | None
@@ -63,6 +64,7 @@ class Entry:
 
     @property
     def caps(self) -> dict[str, Samples]:
+        """The setpoint of each renewable in `capped_units`, as one sample at the step's start."""
         decision = self.run.decision
         stamp = np.array([decision.valid_from.timestamp()])
         return {

@@ -22,7 +22,7 @@ class Salvaged(NamedTuple):
 
 
 def salvage(source: Database, target: Database) -> dict[str, Salvaged]:
-    """By table. Rows on a damaged page are lost, and so are those that refer to them."""
+    """Copy the readable rows, and report by table. Damaged rows are lost, as are rows that refer to them."""
     if source.file is None or target.file is None:
         raise InputError(
             "--salvage", "--salvage copies one SQLite file into another. Restore PostgreSQL from a backup."
@@ -48,6 +48,7 @@ def _salvage(reading: Connection, writing: Connection) -> dict[str, Salvaged]:
 
 
 def _rebuild_sites(reading: Connection, writing: Connection) -> None:
+    """Recreate lost rows of `sites` from each site's newest stored version."""
     with suppress(exc.DatabaseError):
         newest = select(site_versions.c.site_id, func.max(site_versions.c.version)).group_by(
             site_versions.c.site_id
@@ -65,7 +66,7 @@ def _inserted(writing: Connection, table: Table, row: dict) -> bool:
 
 
 def _rows(reading: Connection, table: Table) -> Iterator[dict | None]:
-    """None stands for each stretch that cannot be read."""
+    """The table's rows, with a None for each stretch that cannot be read."""
     first: int | None = 0
     while first is not None:
         rows = _read(reading, table, first, BATCH) or _read(reading, table, first, 1)
@@ -78,7 +79,7 @@ def _rows(reading: Connection, table: Table) -> Iterator[dict | None]:
 
 
 def _next_readable(reading: Connection, table: Table, unreadable: int) -> int | None:
-    """Skips ever further until a row can be read, and then closes in on the damage from there."""
+    """The first readable rowid past the damage, found by doubling the skip and then bisecting."""
     skip = 1
     while _read(reading, table, unreadable + skip, 1) is None:
         if (skip := 2 * skip) > LONGEST_SKIP:

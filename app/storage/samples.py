@@ -1,4 +1,4 @@
-"""Raw samples: a site's measurements by series, and the caps that it was sent by renewable."""
+"""Stores raw samples: a site's measurements by series, and the power caps sent to each renewable."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -17,7 +17,7 @@ from solver_core.time_units import DAY_S
 SampleKind = Literal["measured", "cap"]
 FORMAT = "<f8"
 DAYS_A_BATCH = 1000
-# Storing more would hold the server for a minute.
+# Counted in rows, each a day of one series. Storing more would hold the server for a minute.
 MOST_DAYS_A_REQUEST = 200_000
 
 
@@ -36,7 +36,7 @@ def read(
 
 
 def day_count(new: Mapping[str, Samples]) -> int:
-    """The rows that these samples touch."""
+    """The number of rows, each a UTC day of one series, that these samples touch."""
     return sum(int(np.count_nonzero(np.diff(part.times // DAY_S, prepend=np.inf))) for part in new.values())
 
 
@@ -100,7 +100,7 @@ def remove(
 
 
 def span(connection: Connection, site_id: str) -> tuple[datetime, datetime] | None:
-    """The first and last measured stamp, if there is any."""
+    """The times of the site's first and last measured sample, or None if it has none."""
     ends = []
     for extreme, pick in ((func.min, min), (func.max, max)):
         day = select(extreme(sample_days.c.day)).where(_of(site_id, "measured")).scalar_subquery()

@@ -32,7 +32,7 @@ _IN_SERVICE = sites.c.retired_at.is_(None)
 
 
 def lock(connection: Connection, site_id: str, wait_s: float | None = None) -> None:
-    """Make this transaction the site's only writer. SQLite has one lock for all, and its own patience."""
+    """Make this transaction the site's only writer. SQLite locks the whole file, and ignores `wait_s`."""
     if wait_s is not None and connection.dialect.name != "sqlite":
         connection.execute(select(func.set_config("lock_timeout", f"{1000 * wait_s:.0f}", True)))
     connection.execute(update(sites).where(sites.c.id == site_id).values(version=sites.c.version))
@@ -78,7 +78,7 @@ def save(connection: Connection, site_id: str, site: Site, key_name: str | None)
 
 
 def retire(connection: Connection, site_id: str) -> None:
-    """Its versions, history and log stay."""
+    """Take the site out of service. Its versions, history and log stay."""
     lock(connection, get(connection, site_id).id)
     connection.execute(update(sites).where(sites.c.id == site_id).values(retired_at=datetime.now(UTC)))
 
@@ -112,7 +112,7 @@ def current_versions(connection: Connection, even_retired: bool = False) -> dict
 
 
 def versions(connection: Connection, site_id: str) -> list[StoredSite]:
-    """Newest first."""
+    """Every version of the site, newest first."""
     query = (
         select(site_versions)
         .where(site_versions.c.site_id == site_id)

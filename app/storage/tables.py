@@ -129,7 +129,7 @@ decisions = Table(
     Index("ix_decisions_by_making", "site_id", "kind", "made_at"),
 )
 
-# Each is zlib-compressed JSON. `failure` is what reproduces a run in which the optimiser gave no final plan.
+# Each detail is zlib-compressed JSON. `failure` reproduces a run in which the optimiser gave no final plan.
 # `lattice` is the forecast past the tree, which a replay needs.
 decision_details = Table(
     "decision_details",
@@ -187,7 +187,7 @@ notifications = Table(
     Index("ix_notifications_by_due", "due_at"),
 )
 
-# A row counts only while its `basis` is still that of its local day.
+# Cached totals of a local day. `basis` identifies their inputs, and the row is stale once those change.
 report_days = Table(
     "report_days",
     metadata,

@@ -1,4 +1,4 @@
-"""Weather forecasts, as they were issued."""
+"""Stores weather forecasts. An "issue" is one quantity's forecast as it was published at one time."""
 
 from collections.abc import Iterable, Sequence
 from datetime import datetime
@@ -16,7 +16,7 @@ _issued = weather_forecasts.c.issued
 
 
 def store(connection: Connection, site_id: str, feed: Feed) -> int:
-    """Gives the number of issues that replaced one of the same time. The caller holds the site's lock."""
+    """Store the feed, and return how many forecasts it replaced. The caller holds the site's lock."""
     replaced: set[float] = set()
     for quantity, issues in feed.items():
         for first in range(0, len(issues), BATCH):
@@ -33,7 +33,7 @@ def store(connection: Connection, site_id: str, feed: Feed) -> int:
 
 
 def known_at(connection: Connection, site_id: str, quantities: Iterable[Quantity], start: datetime) -> Feed:
-    """The issues that a step from `start` reads. However many are stored, these are as few."""
+    """The issues that the step from `start` uses. Their number is bounded, however many are stored."""
     found = {
         name: issued_between(connection, site_id, name, start - LEARNT_SPAN, start) for name in quantities
     }
@@ -43,7 +43,7 @@ def known_at(connection: Connection, site_id: str, quantities: Iterable[Quantity
 def issued_between(
     connection: Connection, site_id: str, quantity: Quantity, first: datetime, last: datetime
 ) -> list[Issue]:
-    """Those that are worth reading."""
+    """The issues of this span, thinned by `worth_reading` to the newest few and one for each time slot."""
     span = _issued.between(int(first.timestamp()), int(last.timestamp()))
     times = connection.scalars(select(_issued).where(_of(site_id, quantity), span).order_by(_issued)).all()
     return (

@@ -1,4 +1,4 @@
-"""Where bodies are parsed. A large one would hold the web process's interpreter, and so every poll."""
+"""Parses large request bodies in other processes, since holding the web process's GIL would delay polls."""
 
 import asyncio
 from collections.abc import Callable
@@ -25,6 +25,7 @@ class BodyParsers:
         self._for_others = Pool(1, child.load_file_reader, BACKGROUND_NICENESS, guard, is_kept_warm=False)
 
     async def tend(self) -> None:
+        """Discard the processes that have died or have long been idle."""
         self._for_polls.tend()
         self._for_others.tend()
 
@@ -34,7 +35,10 @@ class BodyParsers:
     async def run(
         self, function: Callable[..., Read], *arguments: Any, is_large: bool, is_poll: bool = False
     ) -> Read:
-        """In a thread or, if it `is_large`, in a process. Then arguments and result must be quick to copy."""
+        """Call `function` in a thread or, if `is_large`, in a process.
+
+        For a process, the arguments and the result must be quick to pickle.
+        """
         if not is_large:
             return await asyncio.to_thread(function, *arguments)
         pool = self._for_polls if is_poll else self._for_others

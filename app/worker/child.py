@@ -21,7 +21,7 @@ from app.worker.memory import HeapTrimmer, be_first_to_be_killed, begin_loading,
 BEGUN = b"\n"
 _server: socket.socket
 _cut_short: dict[int, threading.Event] = {}
-"""Of the call under way, by its number."""
+"""The event that cuts short the call under way, keyed by that call's number."""
 _trimmer: HeapTrimmer | None = None
 
 
@@ -49,6 +49,7 @@ def _listen() -> None:
 
 
 def call(number: int, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Tell the server that call `number` has begun, and run the function."""
     _cut_short.clear()
     _cut_short[number] = threading.Event()
     _server.sendall(BEGUN)
@@ -60,6 +61,7 @@ def call(number: int, function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def settle(niceness: int) -> None:
+    """Finish starting up: freeze what is loaded, and take on a worker's memory and CPU priorities."""
     global _trimmer
     finish_loading()
     _trimmer = HeapTrimmer()
@@ -75,7 +77,7 @@ def load_solver() -> None:
 
 
 def do_job(job: str, finish_by: float) -> str:
-    """`finish_by` is on the monotonic clock, which all processes of a machine share."""
+    """Run a job. `finish_by` is in seconds on the monotonic clock, which all processes of a machine share."""
     from app.worker.run import run_job
     from solver_core.deadline import Deadline
 

@@ -19,10 +19,10 @@ from solver_core.schema import Notice, Schema
 from solver_core.simulation import Record
 from solver_core.site import Control, OldRule, Order, PlantState, Site
 
-# A poll's budget is set for a warm worker of full priority, which the analysis lane may not have.
+# A poll's budget is set for a warm worker of full priority, which the analysis queue may not have.
 LEAST_ANALYSIS_S = 30.0
 SPENT_IN_THE_QUEUE = "the time budget was spent before a worker could start"
-GAVE_WAY = "it had to give way to another job"
+PREEMPTED = "it had to give way to another job"
 
 Answer = TypeVar("Answer", bound=Schema)
 
@@ -38,9 +38,9 @@ class PreparedJob(NamedTuple):
 
     text: str
     situation: Situation
-    """Of a given forecast it has only the first step, which is all that the fallback reads."""
+    """A slim copy. A forecast in it is cut to the first step, which is all that the fallback rule reads."""
     plan_values: int
-    """The most nodes times units and lines that the plan can have."""
+    """A bound on the plan's size: the tree's nodes times the site's units and lines."""
 
     @classmethod
     def of(cls, job: DecideJob) -> "PreparedJob":
@@ -53,7 +53,7 @@ class PreparedJob(NamedTuple):
 
 
 class DecideResult(Schema):
-    """The large parts stay JSON text, which the web process stores and sends without parsing."""
+    """The answer to a `DecideJob`. Large parts stay JSON text, which the web process need not parse."""
 
     outcome: Outcome
     plan: str | None = None
@@ -61,6 +61,7 @@ class DecideResult(Schema):
     schedule: str | None = None
     lattice: str | None = None
     expected_power: dict[str, float] = {}
+    """By id, the probability-weighted power in the plan's first step, in the site's `power_unit`."""
     software: dict[str, str]
 
 
@@ -75,6 +76,8 @@ class ForecastJob(Schema):
 
 
 class AppraisalJob(Schema):
+    """Works out what an operator's order would cost."""
+
     kind: Literal["appraise"] = "appraise"
     situation: Situation
     order: Order
@@ -83,10 +86,14 @@ class AppraisalJob(Schema):
 
 class ForecastAnswer(Schema):
     forecast: Forecast
+    """The forecast of the site's loads and renewables, in the site's `power_unit`."""
     warnings: list[Notice]
+    """Warnings about the inputs or the forecast, as a poll would give them."""
 
 
 class FitJob(Schema):
+    """Fits an ARIMA model to one unit's history."""
+
     kind: Literal["fit"] = "fit"
     site: Site
     unit_id: str
@@ -94,6 +101,8 @@ class FitJob(Schema):
 
 
 class BreakdownJob(Schema):
+    """Finds the cost parts and the binding limits of a past decision's plan."""
+
     kind: Literal["breakdown"] = "breakdown"
     past: PastDecision
     plan: str
@@ -101,33 +110,39 @@ class BreakdownJob(Schema):
 
 
 class ExplainJob(Schema):
+    """Explains why a past decision runs or stops generators."""
+
     kind: Literal["explain"] = "explain"
     past: PastDecision
     plan: str
     """JSON text."""
     columns: list[int]
-    """The generators to explain."""
+    """The indices of the generators to explain."""
 
 
 class RuleDayJob(Schema):
+    """Simulates a recorded day under the plant's old rule, the dispatch rule that reports compare with."""
+
     kind: Literal["rule_day"] = "rule_day"
     site: Site
     rule: OldRule
     record: Record
     state: PlantState
     fallback_state: PlantState
-    """For when the site has changed, so that `state` no longer fits it."""
+    """The starting state if the site has changed, so that `state` no longer fits it."""
     orders: list[Order]
 
 
 class RuleDay(Schema):
-    """A day under the plant's old rule."""
+    """The totals of a day simulated under the plant's old rule."""
 
     fuel: float | None = None
     cost: float = 0.0
     run_hours: float = 0.0
     unserved: float = 0.0
+    """Energy not served, in the site's `power_unit` times an hour."""
     stored_gain: float = 0.0
+    """The rise in stored energy over the day, in the same unit."""
     last_state: PlantState | None = None
     """Null if the day could not be simulated."""
 
@@ -148,9 +163,11 @@ class Result(Schema):
     trace: str | None = None
 
     def or_else(self, provisional: str | None) -> "Result":
+        """This result, with the `provisional` answer put in if the job failed."""
         return self.model_copy(update={"answer": provisional}) if self.failure else self
 
     def answer_if_any(self, model: type[Answer]) -> Answer | None:
+        """The parsed answer, or None. Raises `InputError` if the job refused its input."""
         if self.refusal is not None:
             raise InputError(*self.refusal)
         return None if self.answer is None else model.model_validate_json(self.answer)
@@ -163,7 +180,7 @@ class Result(Schema):
 
 
 class JobQueue(StrEnum):
-    """Each has workers of its own, so that nothing delays a poll."""
+    """The kinds of work. Each has workers of its own, so that nothing delays a poll."""
 
     POLLS = "polls"
     """Live polls, and nothing else."""
@@ -176,9 +193,9 @@ class JobQueue(StrEnum):
 @dataclass(frozen=True)
 class TimeLimit:
     finish_by: Deadline
-    """What the job is told."""
+    """The deadline that the job is given. It is a little earlier, to leave time for the answer to arrive."""
     wait_until: Deadline
-    """When the caller goes on without it."""
+    """When the caller stops waiting for the job."""
 
     @classmethod
     def after(cls, seconds: float) -> "TimeLimit":
@@ -186,6 +203,8 @@ class TimeLimit:
 
 
 class Workers(Protocol):
+    """Whatever runs jobs: local processes, or a fleet."""
+
     async def start(self) -> None: ...
 
     async def stop(self) -> None: ...
@@ -193,4 +212,7 @@ class Workers(Protocol):
     async def is_ready(self) -> bool: ...
 
     async def run(self, job: str, queue: JobQueue, limit: TimeLimit, hurry: asyncio.Event) -> Result:
-        """Returns by `limit.wait_until`, or soon after `hurry` is set. It never raises for a lost worker."""
+        """Run a job, returning by `limit.wait_until` or soon after `hurry` is set.
+
+        A lost worker gives a `Result` with a `failure`, never an exception.
+        """

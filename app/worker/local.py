@@ -1,10 +1,10 @@
-"""Workers on this machine."""
+"""Runs jobs in pools of local processes, one pool for each queue."""
 
 import asyncio
 from collections import deque
 
 from app.worker import child
-from app.worker.jobs import GAVE_WAY, SPENT_IN_THE_QUEUE, JobQueue, Result, TimeLimit
+from app.worker.jobs import PREEMPTED, SPENT_IN_THE_QUEUE, JobQueue, Result, TimeLimit
 from app.worker.memory_guard import MemoryGuard
 from app.worker.pool import Pool
 from app.worker.process import OutOfMemoryError, WorkerLostError
@@ -17,7 +17,7 @@ MOST_ATTEMPTS = 3
 
 
 class LocalWorkers:
-    """Those for polls start warm, and as a rule those for analysis. Any other starts when it is needed."""
+    """Poll workers start at once, as do analysis workers with `warm_analysis`. Others start on demand."""
 
     def __init__(self, for_polls: int, for_analysis: int, guard: MemoryGuard, warm_analysis: bool) -> None:
         self._pools = {
@@ -30,7 +30,7 @@ class LocalWorkers:
         self._watcher: asyncio.Task | None = None
 
     async def start(self) -> None:
-        """Returns once they are warm, or cannot be started. Polls then get the fallback."""
+        """Start the warm pools and wait for them. If they cannot start, polls get the fallback rule."""
         pools, patience = (
             [pool for pool in self._pools.values() if pool.is_kept_warm],
             Deadline.after(START_WAIT_S),
@@ -60,7 +60,7 @@ class LocalWorkers:
             try:
                 text = await pool.call(child.do_job, (job, limit.finish_by.at), limit.wait_until, *reporting)
             except WorkerLostError as error:
-                failure = GAVE_WAY if hurry.is_set() else str(error)
+                failure = PREEMPTED if hurry.is_set() else str(error)
                 if hurry.is_set() or isinstance(error, OutOfMemoryError):
                     break
                 continue

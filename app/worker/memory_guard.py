@@ -1,23 +1,23 @@
-"""Ends the greediest worker before the server and its workers pass the memory that they have together."""
+"""Kills a worker before the server and its workers together exceed their memory limit."""
 
 import asyncio
 
 from app.worker.memory import NOTICEABLE_GROWTH_BYTES, resident_bytes
 from app.worker.process import WorkerProcess
 
-# A process can take some tens of megabytes between two looks.
+# A process can take some tens of megabytes between two checks, so a share of the limit is kept free.
 CHECK_EVERY_S, USABLE_SHARE = 0.02, 0.9
 
 
 class MemoryGuard:
-    """A limit on each process would not do: native libraries hang when an allocation fails."""
+    """Watches total memory. Per-process limits would not do: native libraries hang if allocation fails."""
 
     def __init__(self, total_bytes: int | None) -> None:
         self._total_bytes = total_bytes
         self.workers: set[WorkerProcess] = set()
         self.busy: set[WorkerProcess] = set()
         self.spare: set[WorkerProcess] = set()
-        """Idle, and started again only when needed. They go first."""
+        """Idle workers of pools that start on demand. They are killed first."""
 
     async def watch(self) -> None:
         while self._total_bytes is not None:
@@ -28,6 +28,7 @@ class MemoryGuard:
             await asyncio.sleep(CHECK_EVERY_S if self.busy else 10 * CHECK_EVERY_S)
 
     def _make_room(self) -> None:
+        """Kill a spare worker or, failing that, the busy worker that has grown most."""
         if self.spare:
             self.spare.pop().end_for_lack_of_memory()
         elif greedy := [worker for worker in self.busy if worker.growth_bytes > NOTICEABLE_GROWTH_BYTES]:

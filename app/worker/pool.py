@@ -16,7 +16,8 @@ from solver_core.deadline import Deadline
 # A worker that is only a little late is cheaper to wait for than to replace.
 GRACE_S = 2.0
 RESTART_PAUSE_S = 1.0
-# A worker that keeps this much after a job is replaced. One that is not kept warm also goes when it is idle.
+# A worker that stays this much larger after a job is replaced. One that is not kept warm ends when long idle.
+# Lower values save memory, but more calls then wait for a process to start.
 MOST_KEPT_BYTES, LONGEST_IDLE_S = 80_000_000, 60.0
 
 log = structlog.get_logger()
@@ -31,7 +32,7 @@ class Pool:
         guard: MemoryGuard,
         is_kept_warm: bool,
     ) -> None:
-        """Unless it `is_kept_warm`, a worker is started only when it is called for."""
+        """Each new worker runs `prepare` once. Unless `is_kept_warm`, workers start only on demand."""
         self.size, self._prepare, self._niceness, self._guard = size, prepare, niceness, guard
         self.is_kept_warm, self._called_at = is_kept_warm, time.monotonic()
         self._turns = FairScheduler(size)
@@ -59,7 +60,7 @@ class Pool:
         await asyncio.gather(*(worker.close() for worker in self._workers))
 
     def tend(self) -> None:
-        """Replace idle workers that have died, so that no poll has to find out."""
+        """Replace idle workers that have died, before a poll finds them, and end those no longer needed."""
         is_needed = self.is_kept_warm or time.monotonic() - self._called_at < LONGEST_IDLE_S
         for _ in range(self._idle.qsize()):
             self._give_back(self._idle.get_nowait(), is_needed)
@@ -72,10 +73,10 @@ class Pool:
         on_report: Callable[[str], None] | None = None,
         hurry: asyncio.Event | None = None,
     ) -> Any:
-        """Raises `TimeoutError` or `WorkerLostError`. The function is cut short if its caller is cancelled.
+        """Run `function` in a free worker. Raises `TimeoutError` or `WorkerLostError`.
 
-        So it is after `hurry` is set. The pool sets that itself for a function that reports as it goes, once
-        others have waited for long.
+        The function is cut short if its caller is cancelled, or once `hurry` is set. If it sends provisional
+        answers to `on_report`, the pool sets `hurry` itself when other calls have waited long.
         """
         self._called_at = time.monotonic()
         self.start()
@@ -113,6 +114,7 @@ class Pool:
             self._give_back(worker, is_sound and worker.growth_bytes < MOST_KEPT_BYTES)
 
     def _give_back(self, worker: WorkerProcess, is_sound: bool = True) -> None:
+        """Return a worker to the idle queue, or discard it if it is dead or not `is_sound`."""
         if is_sound and worker.is_alive:
             self._idle.put_nowait(worker)
             self._guard.spare |= set() if self.is_kept_warm else {worker}
@@ -120,7 +122,7 @@ class Pool:
         self._guard.spare.discard(worker)
         self._places_taken -= 1
         self._in_background(self._discard(worker))
-        if self.is_kept_warm or self._turns.is_awaited:
+        if self.is_kept_warm or self._turns.has_waiters:
             log.warning("worker_replaced")
             self.start()
 

@@ -18,9 +18,9 @@ from app.worker.memory import resident_bytes
 START_WAIT_S = 120.0
 BEGIN_WAIT_S = 2.0
 STOP_WAIT_S = 1.5
-LONGEST_REPORT = 2**30
+LONGEST_REPORT = 2**30  # bytes
 
-# A worker has nothing to tidy, and a stopped one never acts on SIGTERM.
+# A worker has nothing to tidy, and a suspended one never acts on SIGTERM.
 pebble.CONSTS.term_timeout = 0.1
 
 
@@ -29,20 +29,20 @@ class WorkerLostError(Exception):
 
 
 class OutOfMemoryError(WorkerLostError):
-    """Another worker would fare no better."""
+    """The process was killed for lack of memory, so a retry in another would fare no better."""
 
 
 class WorkerProcess:
     """A Pebble pool of one. Workers that shared a pool would share a lock that a killed one can keep."""
 
     def __init__(self, niceness: int) -> None:
-        self._near, self._far = socket.socketpair()
-        self._calls, self._resting_bytes, self._is_out_of_memory = 0, 0, False
+        self._server_socket, self._child_socket = socket.socketpair()
+        self._calls, self._baseline_bytes, self._is_out_of_memory = 0, 0, False
         context = multiprocessing.get_context("spawn")
         self._pool = pebble.ProcessPool(
             1,
             initializer=child.initialise,
-            initargs=(self._far,),
+            initargs=(self._child_socket,),
             context=context,
         )
         self._begun = asyncio.Event()
@@ -59,11 +59,12 @@ class WorkerProcess:
             await self.call(prepare, (), START_WAIT_S)
         # Only now: at low priority, loading would take minutes on a busy machine.
         await self.call(child.settle, (self._niceness,), START_WAIT_S)
-        self._resting_bytes = resident_bytes(self.pid).private
+        self._baseline_bytes = resident_bytes(self.pid).private
 
     @property
     def growth_bytes(self) -> int:
-        return resident_bytes(self.pid).private - self._resting_bytes
+        """How much the process's private memory has grown since it finished starting."""
+        return resident_bytes(self.pid).private - self._baseline_bytes
 
     @property
     def is_alive(self) -> bool:
@@ -79,7 +80,7 @@ class WorkerProcess:
         stop: asyncio.Event | None = None,
         begin_wait_s: float | None = None,
     ) -> Any:
-        """The function's result or exception; `WorkerLostError` if this worker is of no more use.
+        """Run `function` in the process. Raises its exception, or `WorkerLostError` if it dies or hangs.
 
         Once `stop` is set, the function is asked to end, and counts as hung if it does not.
         """
@@ -96,22 +97,22 @@ class WorkerProcess:
         try:
             # Pebble's clock starts when the worker takes the task, which a frozen one never does.
             async with asyncio.timeout(begin_wait_s or self._begin_wait_s):
-                await self._beginning()
+                await self._wait_until_begun()
             async with asyncio.timeout(timeout_s + 1):
                 return await (self._unless_stopped(result, stop) if stop else result)
         except TimeoutError as error:
             raise WorkerLostError("its worker hung") from error
         except (pebble.ProcessExpired, pebble.pool.process.BrokenProcessPool) as error:
-            raise self._death() from error
+            raise self._loss_error() from error
         finally:
             self._on_report = None
             if not result.cancel() and not result.cancelled():
                 result.exception()
 
-    async def _beginning(self) -> None:
+    async def _wait_until_begun(self) -> None:
         while not self._begun.is_set():
             if self.pid is not None and not self.is_alive:
-                raise self._death()
+                raise self._loss_error()
             with suppress(TimeoutError):
                 async with asyncio.timeout(0.1):
                     await self._begun.wait()
@@ -120,7 +121,7 @@ class WorkerProcess:
         result.add_done_callback(lambda _: stop.set())
         await stop.wait()
         if not result.done():
-            self._near.send(bytes([self._calls]))
+            self._server_socket.send(bytes([self._calls]))
         async with asyncio.timeout(STOP_WAIT_S):
             return await result
 
@@ -128,7 +129,7 @@ class WorkerProcess:
         self._kill()
         self._is_out_of_memory = True
 
-    def _death(self) -> WorkerLostError:
+    def _loss_error(self) -> WorkerLostError:
         if self._is_out_of_memory:
             return OutOfMemoryError("it needs more memory than there is")
         return WorkerLostError("its worker died")
@@ -144,11 +145,11 @@ class WorkerProcess:
         self._pool.stop()
         await asyncio.wait([self._listener])
         await asyncio.to_thread(self._pool.join)
-        self._near.close()
-        self._far.close()
+        self._server_socket.close()
+        self._child_socket.close()
 
     async def _listen(self) -> None:
-        reader, writer = await asyncio.open_connection(sock=self._near, limit=LONGEST_REPORT)
+        reader, writer = await asyncio.open_connection(sock=self._server_socket, limit=LONGEST_REPORT)
         try:
             while line := await reader.readline():
                 if line == child.BEGUN:

@@ -1,4 +1,4 @@
-"""Simulates one day of a plant under its old rule."""
+"""Simulates one day of a plant under its old rule: the dispatch rule that reports compare decisions with."""
 
 from app.worker.jobs import RuleDay, RuleDayJob
 from solver_core.errors import InputError

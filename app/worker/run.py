@@ -1,4 +1,4 @@
-"""The job function. Importing this loads the solver, so only workers do."""
+"""Runs a job of any kind. Importing this module loads the solver, so only workers do."""
 
 import traceback
 from collections.abc import Callable
@@ -35,9 +35,9 @@ Report = Callable[[str], None]
 
 
 def run_job(job: str, deadline: Deadline, report: Report) -> str:
-    """A `Job` to a `Result`, both as JSON.
+    """Run a `Job` and return its `Result`, both as JSON.
 
-    `report` is given provisional answers, which stand if the job never returns.
+    `report` is given provisional answers, the last of which is used if the job never returns.
     """
     if not deadline.remaining:
         return Result(failure=SPENT_IN_THE_QUEUE).model_dump_json()
@@ -60,7 +60,7 @@ def result_of(work: Callable[[], str]) -> str:
 
 
 def warm_up() -> None:
-    """Pay for lazy imports before the first poll does, and leave the other cores to the other workers."""
+    """Solve a tiny case so that no poll pays for lazy imports, and limit native libraries to one thread."""
     solve(
         {"power_unit": "pu", "generators": [{"id": "g", "p_max": 2}], "loads": [{"id": "d"}]},
         {
@@ -111,12 +111,12 @@ def _decision(job: DecideJob, deadline: Deadline, report: Report) -> DecideResul
     lattice = outlook.lattice.model_dump_json() if outlook.lattice else None
 
     def report_best(outcome: Outcome) -> None:
-        report(_decided(outcome, lattice).model_dump_json())
+        report(_as_result(outcome, lattice).model_dump_json())
 
-    return _decided(decide(job.situation, deadline, report=report_best, outlook=outlook), lattice)
+    return _as_result(decide(job.situation, deadline, report=report_best, outlook=outlook), lattice)
 
 
-def _decided(outcome: Outcome, lattice: str | None) -> DecideResult:
+def _as_result(outcome: Outcome, lattice: str | None) -> DecideResult:
     assert outcome.plan is not None and outcome.forecast is not None and outcome.schedule is not None
     expected: dict[str, float] = {}
     for node in outcome.plan.nodes:

@@ -1,4 +1,4 @@
-"""Shares workers among sites. A job that has had its turn is hurried: it answers with what it has."""
+"""Shares workers among sites. A job past its time slice ("turn") is hurried: it answers with what it has."""
 
 import asyncio
 import time
@@ -9,7 +9,7 @@ from weakref import WeakValueDictionary
 
 from app.worker.jobs import SPENT_IN_THE_QUEUE, JobQueue, Result, TimeLimit, Workers
 
-# Most solves have a plan by then.
+# No job is hurried sooner, since most solves have a plan by then. A longer turn makes waiting jobs wait more.
 SHORTEST_TURN_S = 0.5
 CHECK_EVERY_S = 0.1
 
@@ -20,7 +20,7 @@ def turn_s(budget_s: float, waiting: int, workers: int) -> float:
 
 
 class FairScheduler:
-    """Watches who holds a place and who waits for one, and hurries those that have held theirs longest."""
+    """Tracks the jobs that hold one of `places` workers or wait for one, and hurries the longest holders."""
 
     def __init__(self, places: int) -> None:
         self._places = places
@@ -29,7 +29,7 @@ class FairScheduler:
         self._next_check: asyncio.TimerHandle | None = None
 
     @property
-    def is_awaited(self) -> bool:
+    def has_waiters(self) -> bool:
         return bool(self._waiting_budgets_s)
 
     @contextmanager
@@ -67,14 +67,14 @@ class _SiteQueue:
 
 
 class SharedWorkers:
-    """A site has one job at a time in each lane, so it is ahead of the others just once."""
+    """Lets a site run one job at a time in each queue, so that it cannot crowd out the other sites."""
 
     def __init__(self, workers: Workers) -> None:
         self._workers = workers
         self._queues: WeakValueDictionary[tuple[str, JobQueue], _SiteQueue] = WeakValueDictionary()
 
     async def run(self, site_id: str, job: str, lane: JobQueue, limit: TimeLimit) -> Result:
-        """Returns by `limit.wait_until`. Cancelling it stops the job."""
+        """Run a job in the site's turn, returning by `limit.wait_until`. Cancelling this stops the job."""
         queue, hurry = self._queues.setdefault((site_id, lane), _SiteQueue()), asyncio.Event()
         try:
             with queue.turns.waiting(limit.finish_by.remaining):

@@ -1,4 +1,4 @@
-"""The versions that a run records."""
+"""The software versions that are recorded with each decision."""
 
 import platform
 from functools import cache
