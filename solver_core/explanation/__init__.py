@@ -1,6 +1,6 @@
-"""What a past decision cost, what held it back, and why each generator is on or off.
+"""Explains a past decision: its costs, its binding limits, and why each generator is on or off.
 
-`__init__.pyi` names what it offers. Each name is loaded on first use.
+`__init__.pyi` lists the public names. Each is imported on first use.
 """
 
 import lazy_loader

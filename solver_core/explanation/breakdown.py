@@ -15,10 +15,13 @@ from solver_core.site import physics
 from solver_core.site.clock import step_length
 from solver_core.site.reserve import swings
 
-NEARNESS = 100 * TOLERANCE  # relative to the problem's typical power
+# A limit binds within this share of the problem's typical power.
+NEARNESS = 100 * TOLERANCE
 
 
 class _Reached(NamedTuple):
+    """A limit, and the nodes of the tree at which it binds."""
+
     limit: str
     unit: str | None
     description: str
@@ -75,6 +78,7 @@ def _summary(plan: Plan, start: datetime, reached: _Reached) -> BindingLimit:
 
 
 def _at_least(plan: Plan, values: Array, limit: Array | float) -> Mask:
+    """Where `values` reach `limit`, within `NEARNESS`."""
     return values >= limit - NEARNESS * plan.problem.power_base
 
 

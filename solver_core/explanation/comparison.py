@@ -1,4 +1,4 @@
-"""Sets the plan with a reversed switch against the decision's, and says only what that shows."""
+"""Compares a decision's plan with one in which a generator's switch is reversed, and words the reason."""
 
 import numpy as np
 
@@ -14,20 +14,23 @@ from solver_core.plan.plan import Plan
 from solver_core.site.clock import local_label, step_length
 from solver_core.site.run_hours import twins_by_run_hours
 
-# In the order in which the optimiser avoids them.
+# The kinds of limit violation, each with its reason and wording, in the order in which the optimiser avoids
+# them.
 HARMS: dict[Limit, tuple[Reason, str]] = {
     Limit.SHED: ("load_lost", "load would be lost"),
     Limit.SURPLUS: ("surplus", "generated power would have nowhere to go"),
     Limit.MINIMUM_TIME: ("minimum_time", "a generator's minimum time would have to be cut short"),
     Limit.RESERVE: ("reserve", "the spinning reserve would fall short"),
 }
-# Harm is minimised to a gap of its own, and counts even in an all but impossible scenario.
+# Violations that differ by less than this share count as equal, since they are minimised only to a gap.
 SAME_HARM = 1e-3
+# The least weight of a node, so that a violation counts even in an all but impossible scenario.
 LEAST_WEIGHT = 1e-3
 ORDERS_NAMED = 3
 
 
 def compare(past: PastDecision, column: int, plan: Plan, other: Solution) -> Why:
+    """Why the generator in `column` got its command, given the `other` solution with its switch reversed."""
     alternative = _alternative(past, column, plan, other)
     reversed_ = f"with it {on_or_off(not past.setpoints[past.site.generators[column].id].on)}"
     if alternative.also_switched:
@@ -56,7 +59,7 @@ def compare(past: PastDecision, column: int, plan: Plan, other: Solution) -> Why
 
 
 def _orders_in_words(past: PastDecision) -> str:
-    """The earliest few."""
+    """The earliest few orders in words, and how many more there are."""
     orders = sorted(past.orders, key=lambda order: order.from_)
     more = f", and {len(orders) - ORDERS_NAMED} more" if len(orders) > ORDERS_NAMED else ""
     named = "; ".join(order.in_words(past.site) for order in orders[:ORDERS_NAMED])
@@ -97,6 +100,7 @@ def _alternative(past: PastDecision, column: int, plan: Plan, other: Solution) -
 
 
 def _by_risk(alternative: Alternative, plan: Plan, other: Solution, reversed_: str) -> tuple[Reason, str]:
+    """The reason and the end of its sentence, for two plans that break limits equally or not at all."""
     both = f"from {figure(plan.objective, 5)} to {figure(alternative.objective, 5)}"
     if alternative.least_added_risk <= FINEST_GAP * max(plan.objective, plan.problem.cost_base):
         return "no_measurable_difference", (
@@ -114,7 +118,10 @@ def _by_risk(alternative: Alternative, plan: Plan, other: Solution, reversed_: s
 
 
 def _first_differing_harm(plan: Plan, other: Solution) -> tuple[Limit | None, Array | None]:
-    """The gravest kind in which the plans differ; and what the other adds by node, unless it does less."""
+    """The gravest limit that the plans break differently, and how much more `other` breaks it at each node.
+
+    The amounts are None if `other` breaks it less. Both are None if the plans do not differ.
+    """
     problem, own = plan.problem, breaches(plan)
     weights, nothing = np.maximum(problem.tree.probability, LEAST_WEIGHT), np.zeros((len(problem.tree), 1))
     for limit in HARMS:

@@ -1,4 +1,4 @@
-"""Reasons for a generator's command that leave nothing to solve."""
+"""Reasons for a generator's command that need no solve: outages, orders, limits and fallbacks."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from solver_core.site.plant import Plant
 
 
 def why(past: PastDecision, column: int, reason: Reason, because: str) -> Why:
-    """`because` goes on from words such as "diesel starts"."""
+    """The explanation for the generator in `column`. `because` goes on from words such as "diesel starts"."""
     name = past.site.generators[column].id
     on, was_on = bool(past.setpoints[name].on), bool(past.state.generators[name].on)
     does = f"stays {on_or_off(on)}" if on == was_on else "starts" if on else "stops"
@@ -59,7 +59,7 @@ def why_in_fallback(past: PastDecision, column: int, from_last_plan: bool) -> Wh
 
 
 def _binding_order(past: PastDecision, column: int) -> Order | None:
-    """One that keeps the generator on or off in the first step."""
+    """The order that keeps the generator on or off in the first step, if there is one."""
     plant, generator = past.plant, past.site.generators[column]
     for order in (plant.orders[position] for position in plant.timetable.in_force(range(1)).orders):
         if order.unit == generator.id and plant.p_max[column] > 0:

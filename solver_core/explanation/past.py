@@ -69,7 +69,10 @@ def _commitment(setpoint: Setpoint) -> float:
 
 
 def _surplus(problem: Problem, nodes: list[PlanNode], power: Array, shed: Array) -> Array:
-    """A document keeps only the total, so each island's is shared among its generators by their power."""
+    """Nodes by generators: each island's surplus power, shared among its generators by their power.
+
+    The stored plan keeps only each node's total.
+    """
 
     def shared(plant: Plant, power: Array, served: Array) -> Array:
         generators = plant.columns.generators

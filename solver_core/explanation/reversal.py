@@ -14,7 +14,7 @@ from solver_core.plan.plan import Plan
 
 
 def explain(past: PastDecision, plan: Plan, columns: Sequence[int], deadline: Deadline) -> Iterator[Why]:
-    """For the generators in these columns, which share the time."""
+    """Yield the reason for each generator in `columns`. Their solves share the time until `deadline`."""
     for done, column in enumerate(columns):
         yield obligation(past, column) or _reverse(
             past, plan, column, deadline.share(1 / (len(columns) - done))

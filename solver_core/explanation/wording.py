@@ -1,4 +1,4 @@
-"""Figures and names as operators read them."""
+"""Formats numbers and names kinds of cost for the sentences that operators read."""
 
 import numpy as np
 
@@ -24,7 +24,7 @@ def cost_label(part: str, looks_ahead: bool) -> str:
 
 
 def figure(value: float, digits: int = 3) -> str:
-    """To so many significant digits, or to the whole number, and never with an exponent."""
+    """The value as text, to `digits` significant digits or to the whole number, never with an exponent."""
     if abs(value) >= 10**digits:
         return f"{value:,.0f}"
     return np.format_float_positional(value + 0.0, digits, fractional=False, trim="-")

@@ -1,4 +1,4 @@
-"""Explicit seasonal ARIMA orders: the slow fit, and its quick use."""
+"""Seasonal ARIMA for a unit that states its own orders: the slow fit, and the quick forecast from it."""
 
 import math
 import warnings
@@ -17,6 +17,7 @@ from solver_core.history.documents import StepHistory
 from solver_core.site.site import Site
 from solver_core.site.units import Arima
 
+# Of the likelihood's optimiser. More give a closer fit and take longer.
 MOST_ITERATIONS = 50
 # The likelihood's cost grows with the cube of the longest lag. Beyond this, least squares must do.
 LONGEST_EXACT_LAG = 110
@@ -76,7 +77,8 @@ def arima_model(fit: ArimaFit, series: CleanSeries, horizon: int) -> Model:
 
 
 def _estimate(values: Array, arima: Arima) -> dict[str, list[float]]:
-    # Only here, since it would add a third to the memory and starting time of every worker.
+    """The fitted coefficients, keyed by `ArimaFit`'s field names. All are zero for a constant series."""
+    # Imported here, since statsmodels would add a third to the memory and starting time of every worker.
     from statsmodels.tsa.statespace.sarimax import SARIMAX
 
     p, _, q = arima.order
@@ -101,7 +103,7 @@ def _estimate(values: Array, arima: Arima) -> dict[str, list[float]]:
 
 
 def _maximise(model: Any, exact: bool) -> Array:
-    """The most likely parameters, or else statsmodels' least-squares estimate."""
+    """Maximum-likelihood parameters if `exact` and the fit works, else statsmodels' least-squares start."""
     start = np.nan_to_num(model.start_params)
     if not exact:
         return start
@@ -113,7 +115,7 @@ def _maximise(model: Any, exact: bool) -> Array:
 
 
 def _polynomials(fit: ArimaFit) -> tuple[Array, Array]:
-    """The lag polynomials on the values, with the differences, and on the shocks."""
+    """The autoregressive lag polynomial, differencing included, and the moving-average one."""
     _, seasonal_differences, _, season = fit.arima.seasonal_order
     factors = [_lags(fit.ar, 1, -1), _lags(fit.seasonal_ar, season, -1)]
     factors += [_lags([1.0], 1, -1)] * fit.arima.order[1] + [_lags([1.0], season, -1)] * seasonal_differences
@@ -139,7 +141,10 @@ def _lead_in(values: Array, arima: Arima, length: int) -> Array:
 def _filter(
     values: Array, capped: Mask, lead_in: Array, autoregressive: Array, moving_average: Array
 ) -> tuple[Array, Array]:
-    """The values with predictions in place of the missing and the capped, and each step's shock."""
+    """Run the ARIMA recursion, and return the filled-in values and each step's shock.
+
+    The prediction replaces a missing value, and a capped value that lies below it.
+    """
     filled = np.concatenate([lead_in, values])
     shocks = np.zeros(len(moving_average) - 1 + len(values))
     on_values, on_shocks = -autoregressive[:0:-1], moving_average[:0:-1]

@@ -1,4 +1,7 @@
-"""An autoregression on what the profile leaves unexplained."""
+"""The autoregression of a series' anomalies: its deviations from its daily and weekly profile.
+
+benchmarks/forecast_skill.py and benchmarks/day_ahead_band.py exercise the constants.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,14 +13,20 @@ from solver_core.arrays import Array, Indices, Mask
 from solver_core.forecasting.process import Process, shock_table
 from solver_core.forecasting.step_calendar import StepCalendar
 
-PRIOR_WEIGHT = 10.0  # in observations
+# The ridge penalty, in observations. More steadies a short history's fit, and learns more slowly.
+PRIOR_WEIGHT = 10.0
+# The largest sum of the lag coefficients. Below 1, the forecast returns to the profile.
 MOST_PERSISTENCE = 0.995
+# The means over these last hours are regressors.
 MEAN_HOURS = (3, 8, 24)
+# In a gap, the last anomaly fades to 1/e in this time.
 FILL_HOURS = 12.0
-# An estimated state counts as a reading that is at most this old.
+# An estimate in place of the newest readings widens the errors as a gap would, of at most this long.
 UNSURE_HOURS = 1.0
+# Shocks scale with the size of the residuals of about these last hours, with a weight from 0 to 1.
 VOLATILITY_HOURS = 6.0
 VOLATILITY_WEIGHT = 0.5
+# The least factor on the residuals, since errors on new data exceed those of the fit.
 LEAST_OVERFIT = 1.03
 # A few weeks show too few changes of weather and season, so the fit alone is too sure a day ahead. The drift
 # that makes up for it sets in over this long.
@@ -33,14 +42,16 @@ class Prior:
     memory_hours: float
     """Time in which a deviation fades to 1/e."""
     overfit_days: float
-    """A fit's residuals are smaller than the errors to come, by this over the days that it saw."""
+    """Residuals are widened by this over the days of history, since a short history is overfitted."""
     drift: float
     """The error in the level a day ahead, in standard deviations of the daily means."""
 
     def persistence(self, step_hours: float) -> float:
+        """The share of a deviation that is left after one step."""
         return float(np.exp(-step_hours / self.memory_hours))
 
     def shock_size(self, step_hours: float) -> float:
+        """The standard deviation of one step's shock that gives the series its `spread`."""
         return self.spread * float(np.sqrt(1 - self.persistence(step_hours) ** 2))
 
 
@@ -49,17 +60,18 @@ def autoregress(
     calendar: StepCalendar,
     prior: Prior,
     estimated: Mask | None = None,
-    roughness_of: Callable[[Array, StepCalendar], Array] | None = None,
+    error_scale_of: Callable[[Array, StepCalendar], Array] | None = None,
 ) -> Process:
-    """The future of a series around zero, with NaN for missing. `estimated` values only set the state.
+    """Fit an autoregression to `anomalies`, which have NaN for missing, and forecast them.
 
-    `roughness_of` takes the residuals, and gives the shocks' relative size at every step of the timeline.
+    Steps marked `estimated` set the starting state, but are no targets of the fit. `error_scale_of` takes the
+    residuals, and gives the shocks' relative size at every step of the history and the horizon.
     """
     filled = _filled(anomalies, calendar)
     measured = anomalies if estimated is None else np.where(estimated, np.nan, anomalies)
     polynomial, residuals = _fit(measured, filled, calendar, prior)
-    roughness = roughness_of(residuals, calendar) if roughness_of else np.ones(len(calendar.local_hour))
-    residuals, volatility = _standardised(residuals / roughness[: calendar.past], calendar)
+    error_scale = error_scale_of(residuals, calendar) if error_scale_of else np.ones(len(calendar.local_hour))
+    residuals, volatility = _standardised(residuals / error_scale[: calendar.past], calendar)
     newest, newest_measured = last_seen(anomalies)[-1], last_seen(measured)[-1]
     unseen = calendar.past - 1 - newest
     unsure = min(newest - newest_measured, calendar.steps(UNSURE_HOURS))
@@ -71,7 +83,7 @@ def autoregress(
         mean=lfilter([1.0], polynomial, np.zeros(unseen + calendar.horizon), zi=state)[0][unseen:],
         response=impulse_response(polynomial, np.ones(1), unseen + unsure + calendar.horizon),
         shocks=shock_table(overfit * residuals, prior.shock_size(calendar.step_hours), np.exp(-days)),
-        volatility=(max(volatility, 1.0) if unseen else volatility) * roughness[calendar.past :],
+        volatility=(max(volatility, 1.0) if unseen else volatility) * error_scale[calendar.past :],
         residuals=residuals,
         drift=_drift(anomalies, calendar, prior) if calendar.day_ahead else None,
     )
@@ -97,7 +109,7 @@ def _fit(measured: Array, filled: Array, calendar: StepCalendar, prior: Prior) -
 
 
 def _filled(anomalies: Array, calendar: StepCalendar) -> Array:
-    """Gaps hold the last value, fading. Interpolation would leak the future into the fit."""
+    """The anomalies with each gap holding the last value, fading. Interpolation would leak the future."""
     source = last_seen(anomalies)
     hours = (np.arange(len(anomalies)) - source) * calendar.step_hours
     return np.where(source < 0, 0.0, anomalies[source] * np.exp(-hours / FILL_HOURS))
@@ -122,7 +134,7 @@ def _window_means(filled: Array, windows: list[tuple[int, int]]) -> Array:
 
 
 def _ridge(features: Array, targets: Array, persistence: float) -> Array:
-    """Least squares, drawn towards a plain fading of the last value."""
+    """Ridge regression, shrunk towards an AR(1) model with this `persistence`."""
     prior = np.zeros(features.shape[1])
     prior[0] = persistence
     surprises = targets - features @ prior
@@ -150,18 +162,19 @@ def _polynomial(weights: Array, windows: list[tuple[int, int]]) -> Array:
 
 
 def _drift(anomalies: Array, calendar: StepCalendar, prior: Prior) -> Array:
+    """By step ahead, the standard deviation of the error in the level, from the spread of daily means."""
     seen = np.flatnonzero(~np.isnan(anomalies))
     day = (calendar.past - 1 - seen) // calendar.day
     counts = np.bincount(day)
     daily_means = np.bincount(day, anomalies[seen])[counts > 0] / counts[counts > 0]
-    doubt = np.exp(-len(seen) / calendar.day)
-    spread = (1 - doubt) * np.sqrt(np.mean(daily_means**2)) + doubt * prior.spread / 2
+    prior_weight = np.exp(-len(seen) / calendar.day)
+    spread = (1 - prior_weight) * np.sqrt(np.mean(daily_means**2)) + prior_weight * prior.spread / 2
     lead_hours = calendar.step_hours * np.arange(calendar.horizon)
     return prior.drift * spread * (1 - np.exp(-((lead_hours / DRIFT_HOURS) ** 2)))
 
 
 def _standardised(residuals: Array, calendar: StepCalendar) -> tuple[Array, float]:
-    """The residuals relative to how rough the hours before each were, and how rough it is now."""
+    """The residuals divided by the volatility of the hours before each, and the volatility now."""
     seen = ~np.isnan(residuals)
     sizes = np.abs(residuals[seen])
     if not sizes.any():

@@ -1,4 +1,4 @@
-"""Estimating what was available in the steps in which a renewable sat at our cap."""
+"""Estimates the available power in steps where a renewable was curtailed, so its reading is a lower bound."""
 
 from dataclasses import replace
 
@@ -11,17 +11,20 @@ from solver_core.forecasting.process import Process
 from solver_core.forecasting.profile import weather_profile
 from solver_core.forecasting.step_calendar import StepCalendar
 
+# Iterations between the estimates and their mean and spread. More converge further and take longer.
 ROUNDS = 8
-PRIOR_WEIGHT = 10.0  # in observations
+# How many observations the prior's spread counts as.
+PRIOR_WEIGHT = 10.0
 
 
 def weather_process(latent: Array, capped: Mask, calendar: StepCalendar, prior: Prior, top: float) -> Process:
-    """The future of a weather-driven series. Where `capped`, it lay between the value given and `top`."""
+    """Forecast a wind or solar series. Where `capped`, it lay between the value given and `top`."""
     latent = uncensored(latent, capped, calendar, prior, top)
     return process_of(latent, weather_profile(latent, calendar), capped, calendar, prior)
 
 
 def uncensored(latent: Array, capped: Mask, calendar: StepCalendar, prior: Prior, top: float) -> Array:
+    """The series with each `capped` value replaced by an estimate between that value and `top`."""
     capped = capped & ~np.isnan(latent)
     return (
         np.where(capped, _above_caps(latent, capped, calendar, prior, top), latent)
@@ -31,15 +34,16 @@ def uncensored(latent: Array, capped: Mask, calendar: StepCalendar, prior: Prior
 
 
 def process_of(latent: Array, profile: Array, capped: Mask, calendar: StepCalendar, prior: Prior) -> Process:
-    """The future of a series around its profile, whose `capped` values are estimates."""
+    """Forecast a series as its profile plus an autoregression. Its `capped` values are estimates."""
     process = autoregress(latent - profile[: calendar.past], calendar, prior, capped)
     return replace(process, mean=process.mean + profile[calendar.past :])
 
 
 def _above_caps(latent: Array, capped: Mask, calendar: StepCalendar, prior: Prior, top: float) -> Array:
-    """Each step's expectation, given the last free reading and that it lay above its own value.
+    """The series with each capped step at its expectation, as a normal variable truncated at the reading.
 
-    The series' mean and spread depend on these estimates in turn, so both are found by iteration.
+    The expectation starts from the last uncapped reading. The series' mean and spread depend on these
+    estimates in turn, so both are found by iteration.
     """
     seen = ~np.isnan(latent)
     source = last_seen(np.where(capped, np.nan, latent))

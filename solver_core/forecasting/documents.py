@@ -1,4 +1,4 @@
-"""A forecast as it is answered."""
+"""The schemas of a forecast, as the API returns it."""
 
 from datetime import datetime
 from typing import TYPE_CHECKING
@@ -13,38 +13,53 @@ if TYPE_CHECKING:
 
 
 class UnitForecast(Schema):
-    """Mean and percentiles of a unit's power, a value a step."""
+    """The mean and percentiles of a load, or of a renewable's available power, with a value for each step."""
 
     mean: list[float]
+    """The mean power in each step, in the site's `power_unit`."""
     p05: list[float]
+    """The 5th percentile in each step, in the site's `power_unit`."""
     p25: list[float]
+    """The 25th percentile in each step, in the site's `power_unit`."""
     p50: list[float]
+    """The median in each step, in the site's `power_unit`."""
     p75: list[float]
+    """The 75th percentile in each step, in the site's `power_unit`."""
     p95: list[float]
+    """The 95th percentile in each step, in the site's `power_unit`."""
 
 
 class Band(Schema):
+    """The mean and the 90 % band of a renewable's available power, with a value for each step."""
+
     mean: list[float]
+    """The mean power in each step, in the site's `power_unit`."""
     p05: list[float]
+    """The 5th percentile in each step, in the site's `power_unit`."""
     p95: list[float]
+    """The 95th percentile in each step, in the site's `power_unit`."""
 
 
 class WeatherEffect(Schema):
     """What the weather feed does to a unit's forecast, for each step up to the end of the look-ahead."""
 
     weight: list[float]
-    """From 0, for history alone, to 1."""
+    """The weather feed's weight in each step, from 0 (history alone) to 1."""
     with_weather: Band
+    """The forecast that was used, with the feed at that weight."""
     without_weather: Band
+    """The forecast from history alone."""
 
 
 class Forecast(Schema):
+    """The forecast of every load and renewable, step by step."""
+
     time: list[datetime]
     """The start of each step."""
     units: dict[str, UnitForecast]
-    """Load and available renewable power, by unit id."""
+    """Load and available renewable power, by unit id, in the site's `power_unit`."""
     weather: dict[str, WeatherEffect] = Field(default={}, exclude_if=lambda effects: not effects)
-    """By unit id, from the first step on. Absent unless a feed has weight."""
+    """The weather feed's effect, by unit id, from the first step on. Absent unless a feed has weight."""
 
     def to_frame(self) -> "DataFrame":
         """A row for each step, in UTC, with columns such as `mean.town` and `p95.town`."""

@@ -1,4 +1,4 @@
-"""Stored fits of explicit ARIMA orders, and when they are due. Importing this is quick."""
+"""Stored ARIMA fits, and when a new one is due. It is apart from `arima`, so that it imports quickly."""
 
 from collections.abc import Mapping
 from datetime import datetime, timedelta
@@ -13,6 +13,7 @@ from solver_core.site.site import Site
 from solver_core.site.units import Arima
 
 REFIT_AFTER = timedelta(days=7)
+# Steps of history needed for each parameter. More give a steadier fit, and a longer wait for the first.
 STEPS_A_PARAMETER = 10
 
 
@@ -24,14 +25,14 @@ class ArimaFit(Schema):
     scale: float
     step_minutes: int
     trained_until: datetime
-    """The end of the history that it saw."""
+    """The end of the history that it was fitted to."""
     ar: list[float]
     ma: list[float]
     seasonal_ar: list[float]
     seasonal_ma: list[float]
 
     def serves(self, site: Site, unit: Measured, start: datetime) -> bool:
-        """Whether it was made for this unit as it now is, without a look past the planned step."""
+        """Whether the fit matches the unit's present settings, and used no data from after `start`."""
         made_for = (self.arima, self.series, self.scale, self.step_minutes)
         return made_for == (unit.arima, unit.series, unit.scale, site.step_minutes) and (
             self.trained_until <= start
@@ -39,6 +40,7 @@ class ArimaFit(Schema):
 
 
 Fits = Mapping[str, ArimaFit]
+"""Stored fits by unit id."""
 
 
 def steps_to_fit(arima: Arima) -> int:

@@ -1,4 +1,4 @@
-"""A caller's mean or ensemble as paths, and what follows where it ends before the look-ahead does."""
+"""Turns a caller's ensemble into sample paths, and extends a caller's mean that ends too soon."""
 
 import numpy as np
 
@@ -10,14 +10,17 @@ from solver_core.time_units import MINUTES_A_DAY
 
 
 def repeated(unit: Measured, ensemble: list[list[float]], samples: int, steps: int) -> Array:
-    """Samples by steps, with every member used equally often. It ends where the shortest member does."""
+    """The ensemble as samples by steps, each member used equally often, cut to the shortest member."""
     length = min(steps, *map(len, ensemble))
     members = np.array([path[:length] for path in ensemble], dtype=float)
     return np.tile(np.minimum(members, getattr(unit, "p_max", np.inf)), (samples // len(members), 1))
 
 
 def continued(site: Site, unit: Measured, mean: Array, steps: int) -> Array:
-    """A guess for a series without history: its last day again, or else its mean. No sun is counted on."""
+    """Extend `mean` to `steps` by repeating its last day, for a series without history.
+
+    A `mean` shorter than a day goes on at its average, or at zero for solar power.
+    """
     day = MINUTES_A_DAY // site.step_minutes
     if len(mean) >= day:
         pattern = mean[-day:]

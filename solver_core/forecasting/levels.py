@@ -8,12 +8,13 @@ from solver_core.arrays import Array
 from solver_core.forecasting.step_calendar import StepCalendar
 from solver_core.history.faults import jump_size
 
+# A change across a longer gap in the readings is not taken for a jump.
 LONGEST_JUMP_HOURS = 2.0
 
 
 class Jump(NamedTuple):
     step: int
-    """The first at the new level."""
+    """The first step at the new level."""
     size: float
 
 
@@ -21,8 +22,9 @@ class Dip(NamedTuple):
     """A fall of less than a day ago, which may be an outage or may last."""
 
     share: float
-    """What is left of the usual load."""
+    """The load now, as a share of the usual load."""
     hours: float
+    """How long the dip has lasted."""
 
 
 def ordinary_load(readings: Array, calendar: StepCalendar) -> tuple[Array, Dip | None]:
@@ -64,11 +66,15 @@ def _jumps(readings: Array, calendar: StepCalendar) -> list[Jump]:
 
 
 def _alike(change: float, other: float) -> bool:
+    """Whether two changes have the same sign, and are within a factor of two."""
     return 0.5 <= change / other <= 2
 
 
 def _levels_around(readings: Array, step: int, day: int) -> tuple[float, float]:
-    """The mean of up to a day from this step on; and that of a day earlier, or else of all before."""
+    """The mean of up to a day from `step` on, and the usual level before it.
+
+    The usual level is the mean of the same hours a day earlier or, without those, of all earlier steps.
+    """
     after = readings[step : step + day]
     if step >= day:
         earlier = readings[step - day :][: len(after)]

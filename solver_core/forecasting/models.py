@@ -1,4 +1,4 @@
-"""Choosing the model for each unit."""
+"""Chooses each unit's forecast model: constant, stored ARIMA, or the built-in one for load, wind or sun."""
 
 from dataclasses import replace
 
@@ -17,8 +17,11 @@ from solver_core.history.ranges import rating
 from solver_core.site.site import Site
 from solver_core.site.units import Load
 
+# A series with this many hours of readings, all equal, is forecast as a constant.
 CONSTANT_HOURS = 12.0
+# Errors widen by this times the missing share of the last day, which counts up to a quarter.
 GAP_WIDENING = 1.0
+# Without history, errors widen by this share. It fades to 1/e with `SETTLED_DAYS` of readings.
 SHORT_WIDENING = 0.5
 SETTLED_DAYS = 2.0
 
@@ -29,8 +32,8 @@ def model_for(site: Site, series: CleanSeries, calendar: StepCalendar, fit: Arim
     known_constant = len(seen) >= calendar.steps(CONSTANT_HOURS) and np.ptp(seen) <= 1e-9 * seen.max()
     if known_constant and not series.capped.any():
         return constant_model(float(seen[-1]), calendar)
-    model = _built_in(site, series, calendar) if fit is None else _explicit(series, calendar, fit)
-    volatility = model.process.volatility * caution(series.readings, calendar)
+    model = _built_in(site, series, calendar) if fit is None else _from_arima_fit(series, calendar, fit)
+    volatility = model.process.volatility * error_widening(series.readings, calendar)
     return replace(model, process=replace(model.process, volatility=volatility))
 
 
@@ -41,6 +44,7 @@ def constant_model(value: float, calendar: StepCalendar) -> Model:
 
 
 def follows_sun(series: CleanSeries, calendar: StepCalendar) -> bool:
+    """Whether the unit is solar: by its `kind` or, if that is `other`, by the shape of its history."""
     unit = series.unit
     if isinstance(unit, Load) or unit.wind_curve is not None:
         return False
@@ -58,7 +62,8 @@ def _built_in(site: Site, series: CleanSeries, calendar: StepCalendar) -> Model:
     return wind_power_model(series.power, series.capped, calendar, unit.p_max)
 
 
-def _explicit(series: CleanSeries, calendar: StepCalendar, fit: ArimaFit) -> Model:
+def _from_arima_fit(series: CleanSeries, calendar: StepCalendar, fit: ArimaFit) -> Model:
+    """The model of a stored ARIMA fit, with solar power set to zero at night."""
     model = arima_model(fit, series, calendar.horizon)
     unit = series.unit
     if isinstance(unit, Load) or unit.kind != "solar":
@@ -69,8 +74,8 @@ def _explicit(series: CleanSeries, calendar: StepCalendar, fit: ArimaFit) -> Mod
     return replace(model, reading=lambda latent: latent * lit)
 
 
-def caution(readings: Array, calendar: StepCalendar) -> float:
-    """A factor on the errors, for a history that is short or whose last day has holes."""
+def error_widening(readings: Array, calendar: StepCalendar) -> float:
+    """The factor that widens the errors if the history is short, or its last day has gaps."""
     seen = ~np.isnan(readings)
     holes = 1 - seen[seen.argmax() :][-calendar.day :].mean()
     shortness = np.exp(-seen.sum() / calendar.day / SETTLED_DAYS)

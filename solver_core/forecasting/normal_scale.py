@@ -1,4 +1,4 @@
-"""A scale on which a skewed series is nearly normal, so that a linear model gives back its skew."""
+"""A normal-score transform: it makes a skewed series nearly normal, and its inverse restores the skew."""
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -7,17 +7,23 @@ from solver_core.arrays import Array
 from solver_core.forecasting.profile import recency_weights
 from solver_core.forecasting.step_calendar import StepCalendar
 
+# Points in the transform's table. More are finer and slower.
 POINTS = 121
-# The rest of the scale stays linear, so that values beyond those seen stay possible.
+# The normal scores' largest weight. The rest stays linear, so that values beyond those seen stay possible.
 NORMAL_SHARE = 0.7
-BANDWIDTH = 0.15  # in standard deviations
+# Of the smoothing kernel, in standard deviations. Wider is steadier, and keeps less of the skew.
+BANDWIDTH = 0.15
+# The normal scores' weight grows with the days of history, with this time constant.
 CONVINCING_DAYS = 3.0
-# Beyond the values seen, the two scales run side by side for this far.
+# Beyond the table's ends, the transform goes on with a slope of 1 for this far.
 FAR = 100.0
 
 
 def normal_scale(values: Array, calendar: StepCalendar) -> tuple[Array, Array]:
-    """Rising values, and what each is on the new scale. `values` has NaN for missing."""
+    """The transform as a table for `np.interp`: rising plain values, and each one's transformed value.
+
+    `values` has NaN for missing.
+    """
     steps = np.flatnonzero(~np.isnan(values))
     seen, weights = values[steps], recency_weights(steps, calendar)
     spread = seen.std() + 1e-3

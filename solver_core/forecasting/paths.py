@@ -34,13 +34,15 @@ CUT_OUT_SCORE = 3.5
 
 @dataclass(frozen=True, eq=False)
 class Paths:
+    """Monte Carlo paths of load and available renewable power."""
+
     power: Array
     """Equally likely samples by steps by `site.measured_units`."""
     first_step_range: Array
     """The least and the most power that the first step may plausibly bring, by units."""
     warnings: list[Notice]
     without_weather: dict[str, tuple[Array, Array]] = field(default_factory=dict)
-    """For each unit whose weather feed has weight: that by step, and the paths from history alone."""
+    """By id of each unit whose weather feed has weight: the weight by step, and the history-only paths."""
 
 
 def sample_paths(
@@ -83,7 +85,7 @@ def sample_paths(
             continue
         columns[unit.id] = _unit_paths(site, unit, model, means.get(unit.id, []), scores, generator)
         if model is not None and unit.id not in means:
-            ranges[unit.id] = _stressed(unit, model)
+            ranges[unit.id] = _first_step_extremes(unit, model)
             if day_ahead:
                 ranges[unit.id] = _with_newest_low(site, unit, history, ranges[unit.id])
         if (weather := of_weather.get(unit.id)) is not None:
@@ -91,8 +93,8 @@ def sample_paths(
             # The same scores, so that each path keeps its rank and its course in time.
             own = _unit_paths(site, unit, weather.model, [], scores, np.random.default_rng(seed))
             columns[unit.id] = columns[unit.id] + weather.weight * (own - columns[unit.id])
-            # The reserve for the step at hand covers what either model fears.
-            ranges[unit.id] = np.append(ranges[unit.id], _stressed(unit, weather.model))
+            # The reserve for the step at hand covers the extremes of both models.
+            ranges[unit.id] = np.append(ranges[unit.id], _first_step_extremes(unit, weather.model))
     firsts = [ranges.get(unit.id, columns[unit.id][:, 0]) for unit in site.measured_units]
     return Paths(
         power=np.stack([columns[unit.id] for unit in site.measured_units], axis=2),
@@ -116,9 +118,9 @@ def _models(
     fits: Fits,
     given: Container[str],
 ) -> tuple[dict[str, Model], dict[str, WeatherModel], list[Notice]]:
-    """A model for each unit that has a history. Only those with a `given` forecast may lack one.
+    """The models from history and those from the weather feed, both by unit id, and their warnings.
 
-    Those without a `given` forecast may also have one from the weather.
+    A unit with a `given` forecast gets no weather model, and no model at all if its history is unusable.
     """
     lacking = [unit for unit in units if unit.id in given and history_problem(site, unit, history)]
     cleaned = [clean_series(site, unit, history) for unit in units if unit not in lacking]
@@ -183,15 +185,21 @@ def _unit_paths(
     return paths
 
 
-def _stressed(unit: Measured, model: Model) -> Array:
-    """The first step's power all the way between its tails, for a wind curve falls again at cut-out."""
+def _first_step_extremes(unit: Measured, model: Model) -> Array:
+    """The first step's power at each of the `STRESS_SCORES`, and at the `CUT_OUT_SCORE`.
+
+    The two tails alone would not bound it, since a wind curve falls again at cut-out.
+    """
     errors = model.process.first_errors(np.append(STRESS_SCORES, CUT_OUT_SCORE))
     power = to_power(unit, model.reading(model.process.mean + errors[:, None]))[:, 0]
     return np.minimum(power, power[:-1].max())
 
 
 def _with_newest_low(site: Site, unit: Measured, history: StepHistory, powers: Array) -> Array:
-    """A fall in load that the forecast doubts may yet last, and would overfill a nearly full storage."""
+    """Widen a load's first-step `powers` downwards if its newest raw reading lies below them all.
+
+    The forecast may take such a fall for a fault, but if it lasts it would overfill a nearly full storage.
+    """
     if not isinstance(unit, Load) or not any(storage.forms_grid for storage in site.storages):
         return powers
     newest = unit.scale * raw_steps(history, unit.series)[-1]

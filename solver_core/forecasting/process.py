@@ -1,4 +1,8 @@
-"""A linear forecast with its errors: what every kind of model comes down to."""
+"""The form that every forecast model takes: a linear process, and a map from its values to readings.
+
+The process runs on a latent scale, such as the square root of power. A shock is one step's random innovation.
+A normal score is a quantile of the standard normal distribution.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,6 +13,7 @@ from scipy.linalg import toeplitz
 from solver_core.arrays import Array
 from solver_core.forecasting.sampling import even_scores
 
+# The normal scores at which the distribution of shocks is tabulated.
 SCORES = np.linspace(-5.0, 5.0, 201)
 # A standard shock at each normal score, with tails as heavy as those of real errors.
 PRIOR_SHOCKS = np.sinh(0.5 * SCORES) / 0.57
@@ -20,9 +25,9 @@ class Process:
     """The future of a latent series: its mean, plus the lingering effects of random shocks."""
 
     mean: Array
-    """For each step of the horizon."""
+    """The expected latent value at each step of the horizon."""
     response: Array
-    """The effect of a shock after 0, 1, … steps. It is longer than the horizon by the steps not seen."""
+    """The effect of a shock after 0, 1, … steps, for the horizon plus any steps since the last reading."""
     shocks: Array
     """The shock at each of the normal `SCORES`."""
     volatility: Array
@@ -33,7 +38,7 @@ class Process:
     """For each step, the standard deviation of a further error that a path keeps throughout."""
 
     def errors(self, scores: Array, generator: np.random.Generator) -> Array:
-        """Samples by steps, from as many standard normal scores."""
+        """Forecast errors as samples by steps, from standard normal `scores` of the same shape."""
         horizon = len(self.mean)
         shocks = self._shocks_at(scores) * self.volatility
         errors = shocks @ np.triu(toeplitz(self.response[:horizon]))
@@ -55,7 +60,7 @@ class Process:
         return self._shock_size() * np.sqrt(np.cumsum(self.response**2))[-len(self.mean) :]
 
     def _shocks_at(self, scores: Array) -> Array:
-        """As `np.interp`, which would search the even grid for every score, in five times the time."""
+        """The shocks at these scores. `np.interp` would search the even grid, and be five times slower."""
         position = (np.clip(scores, SCORES[0], SCORES[-1]) - SCORES[0]) / (SCORES[1] - SCORES[0])
         below = position.astype(np.intp)
         return self.shocks.take(below) + (position - below) * np.diff(
@@ -67,21 +72,21 @@ class Process:
         return float(np.sqrt(np.average(self.shocks**2, weights=density)) * self.volatility.mean())
 
     def _unseen_effects(self) -> Array:
-        """How independent standard shocks stand in for all those since the last reading."""
+        """The effect by step of independent standard shocks, a row each, that stand in for a gap's shocks."""
         effects = np.lib.stride_tricks.sliding_window_view(self.response[1:], len(self.mean))
         return self._shock_size() * np.linalg.qr(effects).R
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A unit's forecast."""
+    """A unit's forecast model."""
 
     process: Process
     reading: Callable[[Array], Array]
-    """From latent values, as samples by steps, to wind speed or power. It never falls as they rise."""
+    """Maps latent values, as samples by steps, to wind speed or power. It is non-decreasing."""
 
 
-def shock_table(residuals: Array, prior_size: float, least_doubt: float = 0.0) -> Array:
+def shock_table(residuals: Array, prior_size: float, least_prior_weight: float = 0.0) -> Array:
     """The shock at each of `SCORES`: the residuals' quantile, leaning on the prior while they are few."""
     ordered = np.sort(residuals[~np.isnan(residuals)])
     count = len(ordered)
@@ -90,5 +95,5 @@ def shock_table(residuals: Array, prior_size: float, least_doubt: float = 0.0) -
     scores = even_scores(count)
     beyond = PRIOR_SHOCKS - np.interp(np.clip(SCORES, scores[0], scores[-1]), SCORES, PRIOR_SHOCKS)
     own = np.interp(SCORES, scores, ordered - ordered.mean()) + beyond * ordered.std()
-    doubt = max(least_doubt, 1 / (1 + (count / CONVINCING_RESIDUALS) ** 1.5))
-    return (1 - doubt) * own + doubt * prior_size * PRIOR_SHOCKS
+    prior_weight = max(least_prior_weight, 1 / (1 + (count / CONVINCING_RESIDUALS) ** 1.5))
+    return (1 - prior_weight) * own + prior_weight * prior_size * PRIOR_SHOCKS

@@ -1,25 +1,32 @@
-"""The daily and weekly shape of a series: Fourier terms, kept as far as the data bear them out."""
+"""The daily and weekly profile of a series, as Fourier terms fitted by ridge regression.
+
+benchmarks/forecast_skill.py and benchmarks/day_ahead_band.py exercise the constants.
+"""
 
 import numpy as np
 
 from solver_core.arrays import Array, Indices
 from solver_core.forecasting.step_calendar import StepCalendar
 
+# A reading's weight halves in this time. Shorter follows the season sooner, and is noisier.
 HALF_LIFE_DAYS = 14.0
+# Harmonics of the day in a load's profile. More fit sharper peaks, and more noise.
 HARMONICS = 10
 WEEKEND_HARMONICS = 3
 SATURDAY = 5
+# Ridge penalties, in days of data. A larger one keeps that part of the profile flatter for longer.
 DAILY_PENALTY = 0.05
 WEEKLY_PENALTY = 1.0
 WEATHER_PENALTY = 10.0
 CLEARNESS_PENALTY = 0.7
-CLEARLY_BETTER = 0.8  # share of the squared misfit that is left
+# The weekend gets its own shape if that leaves less than this share of the squared misfit.
+CLEARLY_BETTER = 0.8
 
 
-def human_profile(values: Array, calendar: StepCalendar) -> Array:
-    """Level, daily shape and weekly shape on the local clock, over the history and the horizon.
+def load_profile(values: Array, calendar: StepCalendar) -> Array:
+    """A load's level, daily shape and weekly shape on the local clock, over the history and the horizon.
 
-    A day ahead, a weekend that is clearly unlike the week, as at a workplace, gets a shape of its own.
+    In a day-ahead model, a weekend that is clearly unlike the week, as at a workplace, gets its own shape.
     """
     usual = _with_weekend(values, calendar, WEEKEND_HARMONICS, WEEKLY_PENALTY)
     if not calendar.day_ahead or np.isfinite(values).sum() < 7 * calendar.day:
@@ -30,6 +37,7 @@ def human_profile(values: Array, calendar: StepCalendar) -> Array:
 
 
 def _with_weekend(values: Array, calendar: StepCalendar, harmonics: int, penalty: float) -> Array:
+    """Fit a load's profile, in which the weekend may differ in the first `harmonics`, at this `penalty`."""
     daily, orders = waves(calendar.local_hour, HARMONICS, calendar)
     weekend = (calendar.weekday >= SATURDAY)[:, None] - 2 / 7
     weekends = np.hstack([weekend, weekend * daily[:, orders <= harmonics]])
@@ -39,19 +47,22 @@ def _with_weekend(values: Array, calendar: StepCalendar, harmonics: int, penalty
 
 
 def weather_profile(values: Array, calendar: StepCalendar) -> Array:
-    """Level and a faint daily shape, over the history and the horizon."""
-    daily, orders = waves(calendar.steady_hour, 2, calendar)
+    """A wind or solar series' level and faint daily shape, over the history and the horizon."""
+    daily, orders = waves(calendar.cycle_hour, 2, calendar)
     return _fitted(values, daily, WEATHER_PENALTY * orders**2.0, calendar)
 
 
 def clearness_profile(values: Array, calendar: StepCalendar) -> Array:
-    """Likewise, but free enough for morning fog, and for a dawn that outruns the clear-sky curve."""
-    daily, orders = waves(calendar.steady_hour, 4, calendar)
+    """Solar clearness's level and daily shape, over the history and the horizon.
+
+    It is freer than `weather_profile`, to fit morning fog, or a dawn earlier than the clear-sky curve's.
+    """
+    daily, orders = waves(calendar.cycle_hour, 4, calendar)
     return _fitted(values, daily, CLEARNESS_PENALTY * orders, calendar)
 
 
 def recency_weights(steps: Indices, calendar: StepCalendar) -> Array:
-    """In days, of which old ones count less."""
+    """Each step's weight in a fit: its length in days, halved for every `HALF_LIFE_DAYS` of age."""
     return 0.5 ** ((steps[-1] - steps) / calendar.day / HALF_LIFE_DAYS) / calendar.day
 
 

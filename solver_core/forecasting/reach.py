@@ -1,4 +1,4 @@
-"""How many steps are forecast."""
+"""How many steps are forecast: for the scenario tree, for the look-ahead after it, and for display."""
 
 from math import ceil
 
@@ -17,6 +17,7 @@ def stage_steps(site: Site) -> int:
 
 
 def lookahead_stages(site: Site, control: Control) -> int:
+    """The stages that cover `lookahead_hours`, or fewer if `MOST_LOOKAHEAD_VALUES` would be passed."""
     steps = stage_steps(site)
     wanted = ceil(60 * control.lookahead_hours / (steps * site.step_minutes) - 1e-9)
     affordable = MOST_LOOKAHEAD_VALUES // (control.samples * len(site.measured_units) * steps)
@@ -24,12 +25,15 @@ def lookahead_stages(site: Site, control: Control) -> int:
 
 
 def planned_steps(site: Site, control: Control) -> int:
-    """Those of the tree and of the look-ahead."""
+    """The steps to forecast: the tree's and the look-ahead's together."""
     return control.horizon + lookahead_stages(site, control) * stage_steps(site)
 
 
 def shown_steps(site: Site, control: Control) -> int:
-    """Those answered as the forecast: the `horizon`, but no fewer than the paper's if none is given."""
+    """The steps in the forecast that is returned: `horizon` if it is given.
+
+    Otherwise it is at least `FEWEST_SHOWN_STEPS`, if so many are planned.
+    """
     if control.gives("horizon"):
         return control.horizon
     return min(max(control.horizon, FEWEST_SHOWN_STEPS), planned_steps(site, control))

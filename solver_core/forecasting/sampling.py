@@ -7,16 +7,17 @@ from scipy.special import ndtri
 
 from solver_core.arrays import Array
 
-PRIOR_OVERLAP = 30  # steps of no correlation
+# Correlations are shrunk towards zero, as if this many uncorrelated steps had been seen too.
+PRIOR_OVERLAP = 30
 
 
 def even_scores(count: int) -> Array:
-    """Rising standard normal scores, each of which stands for an equal share."""
+    """`count` rising quantiles of the standard normal distribution, each for an equal probability."""
     return ndtri((np.arange(count) + 0.5) / count)
 
 
 def correlation(residuals: Sequence[Array]) -> Array:
-    """How the series' shocks move together, measured on normal scores. It is positive definite."""
+    """The correlation matrix of the series' residuals, by their normal scores. It is positive definite."""
     scores = np.zeros((len(residuals), len(residuals[0])))
     for row, values in zip(scores, residuals, strict=True):
         seen = ~np.isnan(values)
@@ -28,7 +29,10 @@ def correlation(residuals: Sequence[Array]) -> Array:
 
 
 def normal_scores(correlations: Array, samples: int, steps: int, generator: np.random.Generator) -> Array:
-    """Series by samples by steps. It is a Latin hypercube, so that tails and means vary little by seed."""
+    """Correlated standard normal draws, as series by samples by steps.
+
+    They form a Latin hypercube, so that tails and means vary little with the seed.
+    """
     independent = generator.standard_normal((len(correlations), steps * samples))
     draws = (np.linalg.cholesky(correlations) @ independent).reshape(-1, steps, samples)
     np.put_along_axis(draws, draws.argsort(axis=2), even_scores(samples), axis=2)

@@ -1,4 +1,4 @@
-"""Keeping score of past forecasts against what then happened. Importing this is quick."""
+"""Scores past forecasts against what was then measured. It loads no forecast model, so it imports quickly."""
 
 from collections.abc import Mapping, Sequence
 
@@ -16,47 +16,55 @@ from solver_core.site.site import Site
 from solver_core.site.units import Renewable
 
 PROMISED_COVERAGE = 0.9
+# A warning needs a coverage below this, which an honest band gives with less than `FALSE_ALARM_CHANCE`.
 POOR_COVERAGE = 0.75
 FALSE_ALARM_CHANCE = 0.002
 # Errors linger, so outcomes closer than this are hardly separate evidence.
 INDEPENDENT_HOURS = 2.0
 FEWEST_INDEPENDENT = 8
-IDLE_SHARE = 0.002  # of p_max
+# Below this share of `p_max` a renewable counts as idle, and a miss of its band does not count.
+IDLE_SHARE = 0.002
 
 
 class Fit(Schema):
+    """How well one kind of forecast matched the outcomes."""
+
     coverage: float
-    """Share of outcomes between `p05` and `p95`."""
+    """The share of outcomes between `p05` and `p95`, from 0 to 1."""
     mean_absolute_error: float
-    """Of the forecast mean, in power."""
+    """The mean absolute error of the forecast mean, in the site's `power_unit`."""
 
 
 class WeatherScore(Schema):
-    """The forecasts that a weather feed had a part in, over the whole look-ahead, beside history alone."""
+    """Compares the forecasts that used a weather feed with history alone, over the whole look-ahead."""
 
     samples: int
+    """The number of pairs of a forecast step and its outcome. Both forecasts are scored on the same pairs."""
     with_weather: Fit
+    """The score of the forecasts as they were used, with the feed."""
     without_weather: Fit
+    """The score of the same forecasts from history alone."""
 
 
 class ForecastScore(Schema):
     """How one unit's recent forecasts fared, over all their steps that have been measured."""
 
     samples: int
-    """Pairs of a forecast step and its outcome."""
+    """The number of pairs of a forecast step and its outcome."""
     independent_samples: int
-    """About how many independent outcomes these amount to."""
+    """About how many independent outcomes the `samples` amount to."""
     coverage: float
-    """Share of outcomes between `p05` and `p95`. It should be near 0.9."""
+    """The share of outcomes between `p05` and `p95`, from 0 to 1. It should be near 0.9."""
     below: float
-    """Share of outcomes below `p05`."""
+    """The share of outcomes below `p05`, from 0 to 1."""
     above: float
-    """Share of outcomes above `p95`."""
+    """The share of outcomes above `p95`, from 0 to 1."""
     mean_absolute_error: float
-    """Of the forecast mean, in power."""
+    """The mean absolute error of the forecast mean, in the site's `power_unit`."""
     bias: float
-    """Forecast mean less outcome, on average."""
+    """The forecast mean less the outcome, on average, in the site's `power_unit`."""
     weather: WeatherScore | None = Field(default=None, exclude_if=lambda score: score is None)
+    """The scores with and without the weather feed. Absent until a forecast that used a feed has outcomes."""
 
 
 def score_forecasts(site: Site, past: Sequence[Forecast], history: StepHistory) -> dict[str, ForecastScore]:
@@ -124,6 +132,10 @@ def _weather_score(
 def _score(
     site: Site, series: CleanSeries, steps: Indices, bands: Array, highest: Array | None = None
 ) -> ForecastScore | None:
+    """Score the `bands` at their `steps`, or None if no outcome tests them.
+
+    A step is left out as idle if its outcome and `highest`, by default its p95, are both near zero.
+    """
     measured = (steps < 0) & (steps >= -len(series.readings))
     highest = (bands[2] if highest is None else highest)[measured]
     steps, bands = steps[measured], bands[:, measured]

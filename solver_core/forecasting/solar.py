@@ -1,4 +1,7 @@
-"""Solar power: a clear-sky curve learnt from recent days, times a clearness that the weather drives."""
+"""The solar forecast model: a clear-sky curve learnt from recent days, times a random clearness.
+
+Clearness is power over clear-sky power. benchmarks/day_ahead_band.py exercises the day-ahead model.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -16,28 +19,36 @@ from solver_core.forecasting.step_calendar import StepCalendar
 from solver_core.history.faults import run_lengths
 
 PRIOR = Prior(spread=0.3, memory_hours=5.0, overfit_days=1.0, drift=1.2)
+# The clear-sky curve is a quantile of these last days. More days catch a clear one, but lag the season.
 CLEAR_DAYS = 14
 CLEAR_QUANTILE = 0.9
-TWILIGHT_SHARE = 0.05  # of the curve's peak
+# Below this share of the curve's peak, clearness is too noisy to learn from.
+TWILIGHT_SHARE = 0.05
 # A day ahead, noise at dawn and dusk would hide how long the weather lasts.
 DAY_AHEAD_TWILIGHT_SHARE = 0.1
+# Below this share of its peak, the curve is zero.
 DARK_SHARE = 0.002
+# The highest clearness that is forecast from a long history.
 CLEAREST = 1.2
 WILDEST = 1.5  # a clearness beyond this says only that the curve is too low there
+# With only about this many days of history, the forecast may go far above the curve.
 SURELY_CLEAR_DAYS = 2.0
-UNSEEN_SHARE = 0.5  # of p_max, at noon
+# The guess for times of day without any reading peaks at this share of `p_max`, at noon.
+UNSEEN_SHARE = 0.5
 SHORTEST_NIGHT_HOURS = 3.0
 
 
 class ClearnessScale(NamedTuple):
+    """Past clearness as normal scores, and the way back from scores to power."""
+
     scores: Array
     """The past clearness, on a scale on which it is nearly normal."""
     reading: Callable[[Array], Array]
-    """From scores of the steps to come to their power."""
+    """Maps scores over the horizon to power."""
     ahead: Array
-    """Their power under a clear sky."""
+    """The clear-sky power in each step of the horizon."""
     peak: float
-    """That of a clear noon."""
+    """The highest power of the clear-sky curve."""
 
 
 def solar_model(power: Array, capped: Mask, calendar: StepCalendar, p_max: float) -> Model:
@@ -60,7 +71,10 @@ def _day_ahead_model(power: Array, capped: Mask, calendar: StepCalendar, p_max: 
 
 
 def clearness_scale(power: Array, capped: Mask, calendar: StepCalendar, p_max: float) -> ClearnessScale:
-    """It follows the season, and knows that most days lie near clear and a few far below."""
+    """Clearness against a clear-sky curve that follows the season, transformed to be nearly normal.
+
+    The transform keeps the skew: most days lie near clear, and a few far below.
+    """
     curve = clear_sky(power, capped, calendar, p_max, quantile=1.0)
     past, ahead = np.split(clear_days(curve, power, capped, calendar), [calendar.past])
     peak = float(curve.max())
@@ -92,7 +106,7 @@ def _clearness(power: Array, clear: Array, twilight: float) -> Array:
 
 
 def _clearest(power: Array, calendar: StepCalendar) -> float:
-    """A few days may all have been overcast."""
+    """The highest clearness to forecast. It is higher for a short history, which may be all overcast."""
     return CLEAREST + (SURELY_CLEAR_DAYS * calendar.day / (~np.isnan(power)).sum()) ** 2
 
 
@@ -111,7 +125,7 @@ def _clear_sky_of_its_time(power: Array, latest: Array, day: int) -> Array:
 
 
 def looks_solar(power: Array, calendar: StepCalendar) -> bool:
-    """Whether a series is dark for the same hours every night, and not on most days."""
+    """Whether a series is dark for the same hours every night, and has power on most days."""
     days = _by_day(power, calendar.day)
     peaks = np.fmax.reduce(days, axis=1, initial=0.0)
     lit = peaks > TWILIGHT_SHARE * peaks.max()
@@ -155,7 +169,7 @@ def _quantile_of_columns(days: Array, share: float) -> Array:
 
 
 def _completed(curve: Array, guess: Array, calendar: StepCalendar) -> Array:
-    """Times of day that were never seen are interpolated if they are few, and else guessed."""
+    """Fill the times of day without any reading: short gaps by interpolation, long ones from `guess`."""
     unseen = np.isnan(curve)
     if not unseen.any():
         return curve

@@ -1,4 +1,4 @@
-"""Spreading a caller's point forecast by the series' own errors."""
+"""Makes sample paths around a caller's point forecast, from the series' own errors or a default spread."""
 
 from collections.abc import Callable
 
@@ -13,6 +13,7 @@ from solver_core.site.units import Load
 BISECTIONS = 30
 # A mean of exactly p_max would leave no room for any error.
 HIGHEST_SHARE = 0.98
+# For a series without history: the errors' standard deviation, as a share of the mean, and their memory.
 DEFAULT_LOAD_SPREAD, DEFAULT_RENEWABLE_SPREAD = 0.25, 0.7
 DEFAULT_MEMORY_HOURS = 4.0
 
@@ -21,10 +22,10 @@ def steered(unit: Measured, model: Model, latent: Array, mean: Array, default: A
     """The model's paths in power, with each step shifted to the given mean.
 
     The shift is made before the wind curve and the bounds, so the errors are those of the given level.
-    Steps at which the model cannot reach that level, such as those it holds to be night, take `default`.
+    Steps at which the model cannot reach that level, such as a solar unit's night, take `default`.
     """
     target = _reachable(unit, mean)
-    fastest = _fastest_at_full_power(unit)
+    fastest = _rated_wind_speed(unit)
     paths = _shifted(
         lambda values: to_power(unit, np.minimum(model.reading(values), fastest)), latent, target
     )
@@ -45,8 +46,8 @@ def _reachable(unit: Measured, mean: Array) -> Array:
     return mean if isinstance(unit, Load) else np.minimum(mean, HIGHEST_SHARE * unit.p_max)
 
 
-def _fastest_at_full_power(unit: Measured) -> float:
-    """The reading up to which power never falls."""
+def _rated_wind_speed(unit: Measured) -> float:
+    """The wind speed at which the unit reaches full power; infinite without a wind curve."""
     curve = wind_curve_of(unit)
     if curve is None:
         return np.inf
@@ -54,7 +55,7 @@ def _fastest_at_full_power(unit: Measured) -> float:
 
 
 def _shifted(power: Callable[[Array], Array], latent: Array, target: Array) -> Array:
-    """Bisect for the shift of each step at which the mean power is the target."""
+    """The paths in power, with each step's latent values shifted by bisection until its mean is `target`."""
     reach = 10 * (np.abs(latent).max() + 1.0)
     low, high = np.full(len(target), -reach), np.full(len(target), reach)
     for _ in range(BISECTIONS):

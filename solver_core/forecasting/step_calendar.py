@@ -10,21 +10,22 @@ from solver_core.arrays import Array, Indices
 from solver_core.site.site import Site
 from solver_core.time_units import DAY_S
 
+# 1 January 1970 was a Thursday.
 EPOCH_WEEKDAY = 3
 
 
 @dataclass(frozen=True, eq=False)
 class StepCalendar:
-    """`past` steps of history, then those to forecast."""
+    """The time of day and weekday of `past` steps of history, followed by the steps to forecast."""
 
     step_hours: float
     past: int
     local_hour: Array
-    """The middle of each step on the local clock, which people follow."""
+    """The middle of each step, in hours from midnight on the local clock."""
     weekday: Indices
     """On the local clock; Monday is 0."""
     day_ahead: bool = False
-    """Whether the models must hold a day ahead. Else they are those of the paper's four hours."""
+    """Whether to use the models made for a day ahead, rather than those for the next few hours."""
 
     @classmethod
     def around(
@@ -46,8 +47,8 @@ class StepCalendar:
         return round(24 / self.step_hours)
 
     @property
-    def steady_hour(self) -> Array:
-        """The hour of a clock that never changes, which the weather follows."""
+    def cycle_hour(self) -> Array:
+        """Each step's hour on a 24-hour cycle from the first step. Like the sun, it ignores summer time."""
         return np.arange(len(self.local_hour), dtype=float) * self.step_hours % 24
 
     def steps(self, hours: float) -> int:

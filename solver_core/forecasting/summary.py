@@ -1,4 +1,4 @@
-"""The mean and percentiles of paths or of a tree, as they are answered."""
+"""Summarises sample paths or a scenario tree as the mean and percentiles that the API returns."""
 
 from datetime import datetime
 
@@ -14,14 +14,14 @@ PERCENTILES = {"p05": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}
 
 
 def summarise_paths(site: Site, start: datetime, paths: Array, mean: Array) -> Forecast:
-    """`paths` are samples by steps by units, and `mean` is steps by units."""
+    """The forecast of `paths`, which are samples by steps by units. `mean` is steps by units."""
     return _forecast(
         site, start, mean, np.quantile(paths, list(PERCENTILES.values()), axis=0, method="hazen")
     )
 
 
 def weather_effect(weight: Array, with_weather: Array, without_weather: Array) -> WeatherEffect:
-    """From a unit's paths. It is stored with every decision, so four digits must do."""
+    """Summarise a unit's paths with and without the feed, to four digits, since every decision stores it."""
 
     def rounded(values: Array) -> list[float]:
         return [float(f"{value:.4g}") for value in values]

@@ -1,4 +1,7 @@
-"""A renewable's forecast from the weather feed, and the weight that the feed has earned."""
+"""A renewable's forecast from the weather feed, weighted by how well the feed has predicted its power.
+
+benchmarks/weather.py exercises the constants.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -6,7 +9,7 @@ import numpy as np
 
 from solver_core.arrays import Array
 from solver_core.forecasting.autoregression import autoregress
-from solver_core.forecasting.models import caution, follows_sun
+from solver_core.forecasting.models import error_widening, follows_sun
 from solver_core.forecasting.process import Model
 from solver_core.forecasting.step_calendar import StepCalendar
 from solver_core.forecasting.weather_curve import WeatherCurve, fit_weather_curve
@@ -19,10 +22,12 @@ from solver_core.site.units import Renewable
 from solver_core.weather.documents import NOTICE_HOURS, Quantity, StepWeather
 from solver_core.weather.ranges import POSSIBLE
 
+# A feed is used after `FEWEST_DAYS` at the earliest. From `SETTLED_DAYS`, a lack of skill is reported.
 FEWEST_DAYS, SETTLED_DAYS = 4, 10
-# Chance alone gives a skill of up to this over the days seen. The weight is full this far above that.
+# Chance alone gives a skill of up to `CHANCE_SKILL_DAYS` / days seen. `FULL_SKILL` more earns full weight.
 CHANCE_SKILL_DAYS, FULL_SKILL = 1.5, 0.12
-# A feed has broken if it lately erred this many times more than usual, and more than no feed would have.
+# A feed has broken if its squared error in the last `LATELY_DAYS` is above both `BROKEN_FACTOR` times its
+# usual one and `WORSE_THAN_NONE` times that without a feed.
 LATELY_DAYS, BROKEN_FACTOR, WORSE_THAN_NONE = 2, 2.5, 1.3
 # Past the leads that have been measured, the weight fades within this long.
 FADING_HOURS = 24.0
@@ -30,6 +35,8 @@ FADING_HOURS = 24.0
 
 @dataclass(frozen=True, eq=False)
 class WeatherModel:
+    """A unit's forecast model from the weather feed, and its weight in the blend."""
+
     model: Model
     weight: Array
     """For each step of the horizon, from 0 to 1. The rest goes to the history's model."""
@@ -38,7 +45,7 @@ class WeatherModel:
 def weather_model(
     series: CleanSeries, history: StepHistory, calendar: StepCalendar
 ) -> tuple[WeatherModel | None, list[Notice]]:
-    """None, if the unit has no feed or the feed has no weight."""
+    """The unit's weather model, and warnings about its feed. The model is None without a feed or weight."""
     unit = series.unit
     if not isinstance(unit, Renewable) or unit.id in history.absent:
         return None, []
@@ -46,16 +53,19 @@ def weather_model(
     if (weather := history.weather.get(quantity)) is None:
         return None, []
     stale = staleness(quantity, weather)
-    found = None if np.isnan(weather.ahead).all() else _earned(quantity, weather, series, unit, calendar)
-    # A unit of no stated kind may be a river's, which owes the wind nothing.
-    owes_nothing = quantity == "wind_speed" and unit.kind == "other" and unit.wind_curve is None
-    warnings = [each for each in (stale, found) if isinstance(each, Notice) and not owes_nothing]
+    found = (
+        None if np.isnan(weather.ahead).all() else _weighted_model(quantity, weather, series, unit, calendar)
+    )
+    # A unit of no stated kind may be hydro power, so a wind feed that misses it is no fault.
+    may_not_be_wind = quantity == "wind_speed" and unit.kind == "other" and unit.wind_curve is None
+    warnings = [each for each in (stale, found) if isinstance(each, Notice) and not may_not_be_wind]
     return found if isinstance(found, WeatherModel) and found.weight.any() else None, warnings
 
 
-def _earned(
+def _weighted_model(
     quantity: Quantity, weather: StepWeather, series: CleanSeries, unit: Renewable, calendar: StepCalendar
 ) -> WeatherModel | Notice:
+    """The weather model with the weight that its skill earns, or a warning that says why it has none."""
     if fault := fault_of(quantity, weather, series, calendar):
         return fault
     forecasts = _over_timeline(quantity, weather, calendar)
@@ -76,7 +86,10 @@ def _earned(
 
 
 def _over_timeline(quantity: Quantity, weather: StepWeather, calendar: StepCalendar) -> Array:
-    """By notice and step. Each has the newest forecast for the steps to come."""
+    """The feed's values as `NOTICE_HOURS` by steps of history and horizon, with NaN for impossible ones.
+
+    Over the horizon, every row holds the newest forecast.
+    """
     ahead = np.tile(_to_horizon(weather.ahead, calendar), (len(NOTICE_HOURS), 1))
     values, (lowest, highest) = np.hstack([weather.past[:, -calendar.past :], ahead]), POSSIBLE[quantity]
     return np.where((values >= lowest) & (values <= highest), np.maximum(values, 0.0), np.nan)
@@ -87,7 +100,7 @@ def _to_horizon(values: Array, calendar: StepCalendar) -> Array:
 
 
 def _days(values: Array, calendar: StepCalendar) -> int:
-    """Those with a value for a few hours or more."""
+    """The number of days on which `values` are known for three hours or more."""
     counts = np.bincount((calendar.past - 1 - np.flatnonzero(~np.isnan(values))) // calendar.day)
     return int((counts >= calendar.steps(3)).sum())
 
@@ -97,7 +110,9 @@ def _has_broken(curve: WeatherCurve, calendar: StepCalendar) -> bool:
     lately, before = misses[-steps:], misses[:-steps]
     if min(np.isfinite(lately).sum(), np.isfinite(before).sum()) < calendar.day / 2:
         return False
-    limit = max(BROKEN_FACTOR * np.nanmean(before), WORSE_THAN_NONE * np.nanmean(curve.blind_misses[-steps:]))
+    limit = max(
+        BROKEN_FACTOR * np.nanmean(before), WORSE_THAN_NONE * np.nanmean(curve.baseline_misses[-steps:])
+    )
     return bool(np.nanmean(lately) > limit)
 
 
@@ -117,13 +132,16 @@ def _share_by_lead(curve: WeatherCurve, weather: StepWeather, calendar: StepCale
 
 
 def _model(scale: Scale, curve: WeatherCurve, series: CleanSeries, calendar: StepCalendar) -> Model:
-    """The error of the last reading lingers, so it rules the first hours, and the forecast the later ones."""
+    """The weather curve's prediction, plus an autoregression on its past errors.
+
+    So the last reading dominates the first hours, and the feed the later ones.
+    """
     expected, ahead = np.split(curve.expected, [calendar.past])
-    roughness, roughness_ahead = np.split(curve.roughness, [calendar.past])
-    process = autoregress((scale.latent - expected) / roughness, calendar, scale.prior, series.capped)
-    process = replace(process, volatility=process.volatility * caution(series.readings, calendar))
-    mean, spread = ahead + roughness_ahead * process.mean, roughness_ahead * process.error_size() + 1e-9
-    return Model(process, lambda latent: scale.reading(ahead + roughness_ahead * latent, mean, spread))
+    error_scale, error_scale_ahead = np.split(curve.error_scale, [calendar.past])
+    process = autoregress((scale.latent - expected) / error_scale, calendar, scale.prior, series.capped)
+    process = replace(process, volatility=process.volatility * error_widening(series.readings, calendar))
+    mean, spread = ahead + error_scale_ahead * process.mean, error_scale_ahead * process.error_size() + 1e-9
+    return Model(process, lambda latent: scale.reading(ahead + error_scale_ahead * latent, mean, spread))
 
 
 def _learning(quantity: Quantity, unit: Renewable, days: int) -> Notice:

@@ -1,4 +1,7 @@
-"""What is wrong with a weather feed, told from how it sits with a unit's power."""
+"""Detects a weather feed that is stale, in the wrong unit or shifted in time.
+
+`benchmarks/weather.py --faults` exercises the thresholds.
+"""
 
 import numpy as np
 
@@ -10,18 +13,21 @@ from solver_core.weather.documents import Quantity, StepWeather
 from solver_core.weather.ranges import DIMMEST_NOON, NOISE, unit_doubt
 
 RECENT_DAYS = 3
+# A feed is stale once it is older than both: so many of its usual intervals, and so many hours.
 STALE_INTERVALS, STALE_FROM_HOURS = 2.0, 12.0
 FARTHEST_SHIFT_HOURS = 14
-# A shift counts from these hours, if it adds this to the correlation with power, and brings that this high.
-TELLING_SHIFT: dict[Quantity, tuple[int, float, float]] = {
+# To report a time shift: its least hours, least gain in correlation with power, and least correlation.
+SHIFT_THRESHOLDS: dict[Quantity, tuple[int, float, float]] = {
     "wind_speed": (3, 0.04, 0.55),
     "irradiance": (2, 0.05, 0.85),
 }
 FEWEST_DAYS_FOR_WIND = 7
-# A turbine is near full power in such a wind, in m/s, and few places have it on average.
+# Between these speeds, in m/s, a turbine is near full power. Few places have such a wind on average.
 STRONG_WIND, GALE = 11.0, 22.0
+# A new forecast whose wind is this many times the last one's, over enough shared hours, may be in km/h.
 JUMP_FACTOR, FEWEST_OVERLAP_HOURS = 2.8, 12.0
-WEAK_SHARE = 0.4  # of the most power seen
+# Power in a strong wind that is below this share of the most seen also points to km/h.
+WEAK_SHARE = 0.4
 IN_KMH = "It may be in km/h. Send m/s."
 BRIGHT = 100.0  # W/m²
 
@@ -40,10 +46,10 @@ def staleness(quantity: Quantity, weather: StepWeather) -> Notice | None:
 def fault_of(
     quantity: Quantity, weather: StepWeather, series: CleanSeries, calendar: StepCalendar
 ) -> Notice | None:
-    """A wrong unit or a wrong clock. Either takes all of the feed's weight."""
+    """A warning if the feed seems to be in the wrong unit or shifted in time. The feed is then not used."""
     past, unused = weather.past[0, -calendar.past :], f"It is not used for {series.unit.id}."
     recent = past[-RECENT_DAYS * calendar.day :]
-    own_doubt = _wind_doubt if quantity == "wind_speed" else _sun_doubt
+    own_doubt = _wind_unit_fault if quantity == "wind_speed" else _irradiance_unit_fault
     doubt = unit_doubt(quantity, weather.ahead) or unit_doubt(quantity, recent)
     if doubt := doubt or own_doubt(weather, series, calendar):
         return Notice(code="weather_unit", message=f"The forecast of {doubt} {unused}")
@@ -56,7 +62,8 @@ def fault_of(
     return None
 
 
-def _wind_doubt(weather: StepWeather, series: CleanSeries, calendar: StepCalendar) -> str | None:
+def _wind_unit_fault(weather: StepWeather, series: CleanSeries, calendar: StepCalendar) -> str | None:
+    """Why the wind speeds seem to be in km/h, as the end of a message; None if they do not."""
     both = ~np.isnan(weather.ahead + weather.ahead_before)
     if both.sum() >= calendar.steps(FEWEST_OVERLAP_HOURS):
         new, old = weather.ahead[both].mean(), weather.ahead_before[both].mean()
@@ -75,7 +82,8 @@ def _wind_doubt(weather: StepWeather, series: CleanSeries, calendar: StepCalenda
     return None
 
 
-def _sun_doubt(weather: StepWeather, series: CleanSeries, calendar: StepCalendar) -> str | None:
+def _irradiance_unit_fault(weather: StepWeather, series: CleanSeries, calendar: StepCalendar) -> str | None:
+    """Why the irradiance seems to be in kW/m², as the end of a message; None if it does not."""
     ahead, yesterday = weather.ahead[: calendar.day], weather.past[0, -calendar.day :]
     by_day = ahead[yesterday[: len(ahead)] > BRIGHT]
     if NOISE < np.fmax.reduce(by_day, initial=0.0) < DIMMEST_NOON:
@@ -86,6 +94,7 @@ def _sun_doubt(weather: StepWeather, series: CleanSeries, calendar: StepCalendar
 def _shift_hours(
     quantity: Quantity, weather: StepWeather, series: CleanSeries, calendar: StepCalendar
 ) -> int:
+    """The hours by which the feed lags the power: negative if it is early, and 0 if not clearly off."""
     past, day = weather.past[0, -calendar.past :], calendar.day
     if quantity == "wind_speed":
         pairs = [(np.sqrt(series.readings), past, FEWEST_DAYS_FOR_WIND * day)]
@@ -95,7 +104,7 @@ def _shift_hours(
         pairs = [(light, recent, day)]
         if len(weather.ahead) >= day and len(light) >= day:
             pairs.append((light[-day:], np.abs(weather.ahead[:day]) ** 0.25, day))
-    least_hours, least_gain, least_fit = TELLING_SHIFT[quantity]
+    least_hours, least_gain, least_fit = SHIFT_THRESHOLDS[quantity]
     shifts = np.arange(-FARTHEST_SHIFT_HOURS, FARTHEST_SHIFT_HOURS + 1)
     shifts = shifts[np.argsort(np.abs(shifts), kind="stable")]
     for power, forecast, fewest in pairs:

@@ -1,4 +1,7 @@
-"""For sun and for wind: the scale on which power is nearly linear in the forecast, and the terms to fit."""
+"""For sun and wind: the scale on which power is nearly linear in the forecast, and the regressors.
+
+benchmarks/weather.py exercises the constants.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -17,9 +20,10 @@ from solver_core.site.units import Renewable
 
 # Forecasts err in their timing, so each is blurred over about these hours: narrowly, and widely.
 WIND_BLUR_HOURS, SOLAR_BLUR_HOURS = (1.2, 6.0), (1.2, 4.0)
-# As the priors of the history's models, but for what the forecast leaves unexplained.
+# The share of a prior's spread and memory that is left once the weather forecast has explained its part.
 LEFT_SHARE = 0.6
 FARTHEST = 3.5  # standard deviations, beyond which the curve is flat
+# Below about `DUSK_SHARE` of the clear-sky peak, the forecast's clearness tends to `DUSK_CLEARNESS`.
 DUSK_SHARE, DUSK_CLEARNESS, CLEAREST_FORECAST = 0.02, 0.8, 1.15
 # Near dawn the error does not shrink with the clear-sky curve. All are shares of that curve's peak.
 DAWN_ERROR, DAWN_BEGINS, DAWN_ENDS = 0.02, 0.05, 0.2
@@ -27,21 +31,27 @@ DAWN_ERROR, DAWN_BEGINS, DAWN_ENDS = 0.02, 0.05, 0.2
 
 @dataclass(frozen=True, eq=False)
 class Scale:
+    """A unit's history on its latent scale, and the regressors that predict it from a weather forecast."""
+
     latent: Array
     """The history on this scale, with NaN where it tells nothing."""
     reading: Callable[[Array, Array, Array], Array]
-    """From latent paths, their mean and their spread, to readings."""
+    """Maps latent paths, their mean and their spread to wind speed or power."""
     prior: Prior
     daily: Array
-    """Terms for the time of day, over the history and the horizon."""
+    """Regressors for the time of day, as columns over the history and the horizon."""
     daily_penalties: Array
     terms: Callable[[Array], Array]
-    """From a forecast over the history and the horizon to its terms."""
+    """Maps a forecast over the history and the horizon to its regressors. The first is its level."""
     penalties: Array
+    """The ridge penalty on each of the `terms`."""
 
 
 def wind_scale(series: CleanSeries, unit: Renewable, forecast: Array, calendar: StepCalendar) -> Scale:
-    """A bent line through the square root of power needs no hub height and no power curve."""
+    """The square root of wind power or speed, as piecewise linear in the forecast wind speed.
+
+    Such a fit needs no hub height and no power curve.
+    """
     is_speed = unit.wind_curve is not None
     prior, full = (wind.SPEED_PRIOR, 1.0) if is_speed else (wind.POWER_PRIOR, unit.p_max)
     latent = np.sqrt(series.readings if is_speed else series.power / full)
@@ -56,7 +66,7 @@ def wind_scale(series: CleanSeries, unit: Renewable, forecast: Array, calendar: 
         rise = np.nan_to_num(np.gradient(around)) * wide
         return np.column_stack([level, *bends, around - level, rise])
 
-    daily, orders = waves(calendar.steady_hour, 2, calendar)
+    daily, orders = waves(calendar.cycle_hour, 2, calendar)
     return Scale(
         latent,
         lambda paths, mean, spread: full * np.maximum(paths, 0.0) ** 2,
@@ -69,7 +79,10 @@ def wind_scale(series: CleanSeries, unit: Renewable, forecast: Array, calendar: 
 
 
 def solar_scale(series: CleanSeries, unit: Renewable, forecast: Array, calendar: StepCalendar) -> Scale:
-    """Power and irradiance are each set against their own clear days, so tilt and shade drop out."""
+    """The clearness of the power, as piecewise linear in the clearness of the forecast irradiance.
+
+    Each is relative to its own clear days, so the panels' tilt and shade drop out.
+    """
     clearness = solar.clearness_scale(series.power, series.capped, calendar, unit.p_max)
     past, never_capped = forecast[: calendar.past], np.zeros(calendar.past, dtype=bool)
     curve = solar.clear_sky(past, never_capped, calendar, np.nanmax(past), quantile=1.0)
@@ -94,7 +107,7 @@ def solar_scale(series: CleanSeries, unit: Renewable, forecast: Array, calendar:
         * np.exp(-height / DAWN_ENDS)
         * np.sqrt(np.minimum(height / DAWN_BEGINS, 1))
     )
-    daily, orders = waves(calendar.steady_hour, 4, calendar)
+    daily, orders = waves(calendar.cycle_hour, 4, calendar)
     return Scale(
         clearness.scores,
         lambda paths, mean, spread: clearness.reading(paths) + dawn * (paths - mean) / spread,
@@ -116,6 +129,7 @@ def _for_what_is_left(prior: Prior) -> Prior:
 
 
 def _blurred(values: Array, steps: float) -> Array:
+    """The values smoothed by a Gaussian whose standard deviation is `steps`. NaN stays NaN."""
     is_known = ~np.isnan(values)
     sums, counts = (
         gaussian_filter1d(part, steps, mode="constant", truncate=3.0)
@@ -125,7 +139,7 @@ def _blurred(values: Array, steps: float) -> Array:
 
 
 def _standardiser(values: Array, is_telling: Mask) -> Callable[[Array], Array]:
-    """By the past steps that can be learnt from."""
+    """A function that standardises by the mean and spread of `values` in the marked past steps."""
     seen = values[: len(is_telling)][is_telling]
     seen = seen[~np.isnan(seen)]
     mean, spread = (seen.mean(), seen.std() + 1e-6) if seen.size else (0.0, 1.0)

@@ -1,4 +1,4 @@
-"""Wind, as speed or as power. Square roots make the errors about equally large at every level."""
+"""The wind forecast models, of speed or of power. Square roots make the errors alike at every level."""
 
 import numpy as np
 

@@ -1,6 +1,6 @@
-"""Looking past the tree: what stored energy and running generators are worth over the next day or two.
+"""Dynamic programming past the scenario tree: what stored energy and running generators are worth later.
 
-`__init__.pyi` names what it offers. Each name is loaded on first use.
+`__init__.pyi` lists the public names. Each is imported on first use.
 """
 
 import lazy_loader

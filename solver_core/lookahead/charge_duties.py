@@ -1,4 +1,4 @@
-"""Ordered charges and the next full charge, as prices on the pooled energy between stages."""
+"""Prices ordered charges and the periodic full charge, as costs on the pooled energy between stages."""
 
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ from solver_core.lookahead.pooled_storage import PooledStorage
 from solver_core.lookahead.stages import Stages
 from solver_core.site.charge_targets import full_charge_targets, ordered_targets
 
+# The pooled storage counts as full from this share of its capacity.
 FULL_SHARE = 0.98
 # As shares of what a capacity's worth of generated energy costs: for each hour that a full charge is late,
 # and for leaving it until after the look-ahead. The second is small, so that only spare power makes it early.
@@ -16,14 +17,16 @@ LATENESS_SHARE, POSTPONING_SHARE = 0.25, 0.03
 
 
 class FullCharge(NamedTuple):
+    """A periodic full charge that falls due after the tree."""
+
     energy: float
-    """From which the pool counts as full."""
+    """The pooled energy from which the storage counts as full."""
     cost_of_waiting: Array
-    """If it is still to be made, at the start of each stage and at the end of the last."""
+    """The cost of not yet having been full, at the start of each stage and at the end of the last."""
 
 
 def target_costs(stages: Stages, storage: PooledStorage, energies: Array) -> dict[int, Array]:
-    """By the number of stages that are over: what each energy then costs for missing the orders."""
+    """The cost of missing the ordered charges at each of `energies`, keyed by the number of stages over."""
     plant, due = stages.plant, dict[int, list]()
     for target in ordered_targets(plant):
         if 0 <= (boundary := stages.boundary_before(target.step)) <= len(stages):
@@ -38,7 +41,7 @@ def target_costs(stages: Stages, storage: PooledStorage, energies: Array) -> dic
 
 
 def next_full_charge(stages: Stages, storage: PooledStorage) -> FullCharge | None:
-    """None unless one is due after the tree, which sees to any that is due sooner."""
+    """The next full charge; None if there is none, or if one is due within the tree, which handles it."""
     boundaries = [stages.boundary_before(target.step) for target in full_charge_targets(stages.plant)]
     if min(boundaries, default=-1) < 0:
         return None

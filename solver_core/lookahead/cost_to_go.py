@@ -10,6 +10,8 @@ from solver_core.lookahead.policy import Policy
 from solver_core.site.plant import Plant
 from solver_core.tree.scenario_tree import ScenarioTree
 
+# More cuts follow the cost-to-go more closely, and slow the solve. benchmarks/islands.py exercises both
+# limits.
 MOST_CUTS_A_LEAF = 16
 # Cuts are added until they are this near the envelope, as a share of what a step of the mean load costs.
 CUT_TOLERANCE = 0.003
@@ -23,16 +25,17 @@ class CostToGo:
     """
 
     node: Indices
+    """The leaf to which each cut belongs."""
     constant: Array
     per_energy: Array
-    """By storage, for its energy at the leaf."""
+    """Cuts by storages: the coefficient on the storage's energy at the leaf."""
     if_on: Array
-    """By generator, for its commitment in the step that leads to the leaf."""
+    """Cuts by generators: the coefficient on the commitment in the step that leads to the leaf."""
     energy_prices: Array
-    """Of serving the flexible loads, in each step after the tree. Empty for a site without any."""
+    """The flexible loads' price of energy in each step after the tree. Empty for a site without any."""
 
     def at(self, energy: Array, commitment: Array) -> Array:
-        """For each node, from tables by nodes. Zero but at leaves."""
+        """Each node's cost-to-go, from `energy` and `commitment` by node. It is zero except at leaves."""
         heights = (
             self.constant
             + (self.per_energy * energy[self.node]).sum(axis=1)
@@ -101,7 +104,10 @@ def _reachable(policy: Policy, tree: ScenarioTree) -> list[slice]:
 
 
 def _storage_power_range(plant: Plant, tree: ScenarioTree) -> tuple[Array, Array]:
-    """By node: with every other unit giving its most, and with the storages carrying all the load."""
+    """The least and most total storage power at each node, whatever the storages' ratings.
+
+    The least has every other unit at full power. The most has the storages carry all the load.
+    """
     available, load = np.hsplit(tree.values, [len(plant.site.renewables)])
     supply = np.minimum(available, plant.p_max[plant.columns.renewables]).sum(axis=1)
     most_load = load.sum(axis=1) + plant.p_max[plant.columns.flexible_loads].sum()
@@ -109,7 +115,7 @@ def _storage_power_range(plant: Plant, tree: ScenarioTree) -> tuple[Array, Array
 
 
 def _convex_envelope(values: Array) -> Array:
-    """Of each row, on an even grid. The isotonic regression of its slopes gives those of its envelope."""
+    """The lower convex envelope of each row, on an even grid, by isotonic regression of the row's slopes."""
     rises = [isotonic_regression(row).x for row in np.diff(values, axis=1)]
     return np.hstack([values[:, :1], rises]).cumsum(axis=1)
 
@@ -117,7 +123,7 @@ def _convex_envelope(values: Array) -> Array:
 def _cuts_under(
     energies: Array, envelope: Array, lowered_by: Array, tolerance: float
 ) -> list[tuple[int, float, float]]:
-    """The set, constant and slope of each cut. Each is put where those before it are furthest off."""
+    """Each cut's generator set, constant and slope. Each goes where the earlier ones fall furthest short."""
     slopes = np.diff(envelope, axis=1) / (energies[1] - energies[0])
     missing, cuts = envelope, []
     for _ in range(MOST_CUTS_A_LEAF):

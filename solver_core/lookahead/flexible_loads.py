@@ -1,7 +1,7 @@
 """Places the flexible loads in the look-ahead's cheapest hours.
 
-Their energy so far is no state of the dynamic programme. Instead they are fixed, the programme gives the
-price of serving them in each stage, and they move to where that is lowest.
+The energy that they have had is not a state of the dynamic programme. Instead their schedule is fixed, the
+programme gives the price of serving them in each stage, and they move to where that is lowest.
 """
 
 from dataclasses import replace
@@ -17,12 +17,12 @@ from solver_core.tree.scenario_tree import ScenarioTree
 
 # A load that waits can still pick the steps that turn out cheapest, so it pays less than their mean price.
 WAITING_SHARE = 0.95
-# As a share of the generators' price. It serves the load now if power is free both now and later.
+# The least price, as a share of the generators'. So a load runs now if power is free both now and later.
 LEAST_PRICE_SHARE = 0.002
 
 
 def with_flexible_loads(policy: Policy, tree: ScenarioTree) -> tuple[Policy, Array]:
-    """The policy that serves them, and the price of serving them in each step of the look-ahead."""
+    """The policy with the flexible loads scheduled, and their price of energy in each look-ahead step."""
     prices = np.zeros(0)
     if policy.stages.plant.site.flexible_loads:
         prices = np.zeros(len(policy.stages.steps))
@@ -65,13 +65,16 @@ def _cheapest_first(room: Array, prices: Array, need: float) -> Array:
 
 
 def _serving(policy: Policy, energy: Array) -> Policy:
+    """The policy with the flexible loads taking this `energy`, given as steps by flexible loads."""
     stages = policy.stages
     return replace(policy, flexible_power=energy.reshape(len(stages), -1).sum(axis=1) / stages.hours)
 
 
 def _prices(policy: Policy, tree: ScenarioTree) -> Array:
-    """By step: the mean over sample runs of a stage's cost with the loads at full power, less that
-    without."""
+    """The price of energy for the flexible loads in each step.
+
+    It comes from a stage's cost with them at full power less that without them, averaged over sample runs.
+    """
     stages, every_stage = policy.stages, range(len(policy.stages))
     state, running, point = roll_out_from_now(policy, tree).began_in
     possible, costs = energy_possible(stages.plant, stages.steps), []

@@ -13,13 +13,15 @@ from solver_core.site.units import Generator
 
 # Up to this many generators every combination is tried. Beyond, the time would double with each.
 MOST_TO_COMBINE = 4
+# More sets give the look-ahead more choice, and take longer.
 MOST_SETS = 20
+# A cost curve is cut into this many equal linear pieces, and again at its fuel curve's corners.
 CURVE_PIECES = 4
 
 
 @dataclass(frozen=True, eq=False)
 class GeneratorSets:
-    """Tables have a row a set."""
+    """The limits and costs of each candidate set of running generators. Every table has a row a set."""
 
     on: Array
     """By generator, 1 if it is in the set."""
@@ -28,11 +30,11 @@ class GeneratorSets:
     largest: Array
     """The rating of the largest generator in it."""
     droop_share: Array
-    """The share of a surprise that the set takes. The storages take the rest."""
+    """The share of a forecast error that the set takes by droop. The storages take the rest."""
     standing_cost: Array
     """Per hour: the price of quiet hours, and infinite for a set that an order rules out."""
     switching_cost: Array
-    """By the set that follows."""
+    """Sets by sets: the start and stop costs of going from the row's set to the column's."""
     loadings: list[Array]
     """For each set, corners by generators: their powers as the total rises in the cheapest way."""
     costs: list[Array]
@@ -74,7 +76,7 @@ class GeneratorSets:
 
 
 def worth_running(plants: list[Plant], most_needed: float) -> list[frozenset[int]]:
-    """In any of these plants. `most_needed` is the highest net load to come."""
+    """The sets worth running in any of these plants. `most_needed` is the highest power to cover."""
     return list(dict.fromkeys(chosen for plant in plants for chosen in _worth_running(plant, most_needed)))
 
 
@@ -87,7 +89,11 @@ def _may_run(plant: Plant, on: Array, total_droop: Array) -> Mask:
 
 
 def _worth_running(plant: Plant, most_needed: float) -> list[frozenset[int]]:
-    """Smallest first, so that among equal costs the fewest generators run, and those that have run least."""
+    """The sets that can form the grid and have no generator to spare, and the set that runs now.
+
+    They come smallest first, so that among equal costs the fewest generators run, and those that have run
+    least.
+    """
     generators, is_former = plant.site.generators, plant.droop_share > 0
     obliged = frozenset(np.flatnonzero(plant.must_run).tolist())
     free = [g for g, unit in enumerate(generators) if unit.p_max > 0 and g not in obliged]
@@ -116,7 +122,11 @@ def _worth_running(plant: Plant, most_needed: float) -> list[frozenset[int]]:
 
 
 def _combinations(plant: Plant, free: list[int], running: frozenset[int]) -> list[frozenset[int]]:
-    """All of a few. Of many, the first of the merit order, with and without those that run put first."""
+    """Candidate sets of the `free` generators: every combination if they are few.
+
+    Of many, it takes none, the smallest alone, and each leading part of the merit order, both as it is and
+    with the running generators first.
+    """
     if len(free) <= MOST_TO_COMBINE:
         return [frozenset(chosen) for count in range(len(free) + 1) for chosen in combinations(free, count)]
     generators = plant.site.generators
@@ -138,7 +148,10 @@ def _curve(generator: Generator) -> tuple[Array, Array]:
 
 
 def _cheapest_loading(curves: list[tuple[Array, Array]], chosen: frozenset[int]) -> tuple[Array, Array]:
-    """From all at `p_min`, the pieces of the generators' curves are added in the order of their slopes."""
+    """The corners of a set's economic dispatch: each generator's power, and the cost per hour.
+
+    From all at `p_min`, the pieces of the generators' curves are added in the order of their slopes.
+    """
     loading, cost, pieces = np.zeros(len(curves)), 0.0, []
     for g in sorted(chosen):
         powers, costs = curves[g]

@@ -1,4 +1,4 @@
-"""The hours past the tree as a Markov chain of load and weather, fitted to the forecast's paths."""
+"""The hours after the scenario tree as a Markov chain of load and weather, fitted to the forecast's paths."""
 
 from typing import Self
 
@@ -12,6 +12,7 @@ from solver_core.tree.scenario_tree import ScenarioTree
 # More states or outcomes than these saved nothing on the islands benchmark.
 STATES = 6
 OUTCOME_QUANTILES = np.array([0.0, 0.1, 0.5, 0.9, 1.0])
+# With few samples there are fewer states, so that each is estimated from at least this many paths.
 FEWEST_PATHS_A_STATE = 20
 # A state is a prediction of the net load over about this long, from the last step and the last hours.
 PREDICTED_HOURS = MEMORY_HOURS = 6.0
@@ -19,7 +20,7 @@ STORED_DIGITS = 4
 
 
 class Lattice(Schema):
-    """At each stage the site is in one of a few states, from bright to gloomy.
+    """A Markov chain: at each stage the site is in one of a few states, from low to high coming net load.
 
     A decision knows the state. One of the state's outcomes follows, and leads to a state of the next stage.
     So unlike a set of paths, the chain lets no decision know its future.
@@ -32,13 +33,19 @@ class Lattice(Schema):
     paths: Table
     """Stages by states by outcomes by next states: how many of the forecast's paths went that way."""
     power: Table
-    """Stages by states by outcomes: what each renewable offers, and last the total load."""
+    """Stages by states by outcomes by columns: each renewable's available power, and last the total load.
+
+    In the site's `power_unit`.
+    """
     swing: float
-    """How far above its mean one step's net load may plausibly lie. The tree must be ready for that."""
+    """How far above its mean one step's net load may plausibly lie, in the site's `power_unit`."""
 
     @classmethod
     def of(cls, site: Site, paths: Array, tree: ScenarioTree, stage_steps: int) -> Self:
-        """`paths` are samples by steps by measured units: the tree's steps, and then whole stages."""
+        """Fit the chain to the forecast's paths.
+
+        `paths` are samples by steps by measured units: the tree's steps, and then whole stages.
+        """
         renewables, samples = len(site.renewables), len(paths)
         power = _with_loads_summed(paths.transpose(1, 0, 2), renewables)
         stage_ends = np.arange(tree.horizon - 1, len(power), stage_steps)
@@ -50,7 +57,7 @@ class Lattice(Schema):
         ranked = np.argsort(outlook, axis=1)
         state_of = np.empty_like(ranked)
         np.put_along_axis(state_of, ranked, np.minimum(np.arange(samples) // size, states - 1)[None], axis=1)
-        # The few paths that do not divide are dropped from the middle, where they matter least.
+        # The few paths left over from equal states are dropped from the middle, where they matter least.
         left_over = samples // 2 + np.arange(samples - states * size)
         members = np.delete(ranked[:-1], left_over, axis=1).reshape(-1, states, size)
 
@@ -81,13 +88,13 @@ class Lattice(Schema):
 
     @property
     def probability(self) -> Array:
-        """Stages by states by outcomes, given the state."""
+        """Stages by states by outcomes: each outcome's probability, given the state."""
         counts = self.paths.sum(axis=3)
         return counts / counts.sum(axis=2, keepdims=True)
 
     @property
     def transition(self) -> Array:
-        """Stages by states by outcomes by next states, given the state and the outcome."""
+        """Stages by states by outcomes by next states: the next state's probability, given the other two."""
         return self.paths / self.paths.sum(axis=3, keepdims=True)
 
     def mean_scenario(self) -> Self:
@@ -136,7 +143,7 @@ def _predicted_net_load(power: Array, scenarios: Array, steps: Indices, hours: f
 
 
 def _features(surprise: Array, steps: Indices, hours: float) -> Array:
-    """Steps by paths: the surprises in renewable power and in load, in that step and over the last hours."""
+    """Steps by paths by four regressors: the deviations of renewables and load, now and in recent hours."""
     totals = np.eye(2)[:, [0] * (surprise.shape[-1] - 1) + [1]] @ surprise.transpose(0, 2, 1)
     age = hours * (steps[:, None] - np.arange(len(totals)))
     recent = np.tensordot(np.exp(-np.abs(age) / MEMORY_HOURS) * (age >= 0), totals, axes=1)

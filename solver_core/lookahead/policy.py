@@ -1,7 +1,7 @@
 """Stochastic dynamic programming over the lattice, on one bus with one pooled storage.
 
 In each stage a set of generators and their total power are chosen before the outcome is known. Droop shares
-the surprise. What the storage cannot take is curtailed, and what it cannot give is lost load.
+the forecast error. What the storage cannot take is curtailed, and what it cannot give is lost load.
 """
 
 from collections.abc import Callable
@@ -19,9 +19,10 @@ from solver_core.lookahead.pooled_storage import PooledStorage
 from solver_core.lookahead.stages import Stages
 from solver_core.site.reserve import bridging_hours
 
+# The grids of stored energy and generator power. Finer is more exact and slower; see benchmarks/islands.py.
 ENERGY_INTERVALS = 48
 POWER_LEVELS = 5
-# The tree treats these two as limits. Here they are prices, as multiples of that of the generators' energy.
+# Lost load and missing reserve are limits in the tree. Here they are priced, as multiples of `energy_price`.
 LOST_LOAD_FACTOR = 100.0
 LACKING_MARGIN_FACTOR = 3.0
 
@@ -31,9 +32,9 @@ class Flows(NamedTuple):
 
     generated: Array
     discharged: Array
-    """Negative while charging. It keeps the storage's power limits, but ignores its energy."""
+    """The storage's power, negative while charging. It keeps the power limits, but ignores the energy."""
     unbalanced: Array
-    """What is then still lacking; negative for power that must be curtailed."""
+    """The power that generators and storage leave unserved; negative for power that must be curtailed."""
 
 
 class Values(NamedTuple):
@@ -46,7 +47,7 @@ class Values(NamedTuple):
 
 
 Amendment = Callable[[int, Array], Array]
-"""From the number of stages that are over and the costs from there on, those that the stage before sees."""
+"""Adjusts the cost-to-go at a stage boundary, given the number of stages that are over and that cost."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,7 @@ class Policy:
     energy_intervals: int = ENERGY_INTERVALS
     power_levels: int = POWER_LEVELS
     flexible_power: Array | float = 0.0
-    """What the flexible loads take in each stage."""
+    """The flexible loads' total power in each stage."""
 
     @cached_property
     def storage(self) -> PooledStorage:
@@ -71,17 +72,17 @@ class Policy:
 
     @property
     def sets(self) -> GeneratorSets:
-        """For their members and switching costs, which are the same in all stages."""
+        """The first phase's generator sets. Their members and switching costs are the same in all stages."""
         return self.stages.sets[0]
 
     @cached_property
     def net_load(self) -> Array:
-        """Stages by states by outcomes."""
+        """Stages by states by outcomes: load less available renewable power, with the flexible loads."""
         return self.stages.net_load + np.reshape(self.flexible_power, (-1, 1, 1))
 
     @cached_property
     def lost_load_price(self) -> float:
-        """It also outweighs the quiet hours of a generator that runs for the mean load alone."""
+        """The price of unserved energy, high enough that running in quiet hours is the cheaper choice."""
         stages = self.stages
         quiet = max(plant.quiet_cost.max(initial=0.0) for plant in stages.phases)
         mean_load = float(stages.lattice.power[..., -1].mean()) or np.inf
@@ -109,11 +110,12 @@ class Policy:
 
     @cached_property
     def values_once_full(self) -> Values:
-        """With no full charge left to make."""
+        """The expected costs once the periodic full charge has been made, or if none is due."""
         return self.values_over(range(len(self.stages)), amend=self._with_targets)
 
     @cached_property
     def values(self) -> Values:
+        """The expected costs from now, with the cost of waiting for a full charge if one is due."""
         full, done = self.full_charge, self.values_once_full
         if full is None:
             return done
@@ -125,6 +127,7 @@ class Policy:
         return self.values_over(range(len(self.stages)), amend=until_full)
 
     def flows(self, stages: range) -> Flows:
+        """The powers under each choice. Level 0 follows the mean net load; the others are evenly spaced."""
         net_load = self.net_load[stages][:, :, None, None]
         mean = (self.stages.mean_net_load + np.reshape(self.flexible_power, (-1, 1)))[stages][..., None, None]
         p_min, p_max, share = (
@@ -143,7 +146,10 @@ class Policy:
     def values_over(
         self, stages: range, at_end: Array | None = None, amend: Amendment = lambda _, to_go: to_go
     ) -> Values:
-        """Backwards over these stages. After the lattice's last, only the `terminal_value` counts."""
+        """Run the backward recursion over these stages.
+
+        `at_end` is the cost-to-go after the last of them. Without it, only the `terminal_value` counts.
+        """
         storage, energies, sets, lattice = self.storage, self.energies, self.sets, self.stages.lattice
         flows, probability = self.flows(stages), lattice.probability[stages][:, :, None, None]
         transition, curtailing = lattice.transition[stages], self.stages.curtailing_price[stages]
@@ -152,6 +158,7 @@ class Policy:
         has_curves = bool(self.stages.plant.power_limits)
 
         # A choice moves every energy by the same amount, so its outcomes are shifted copies of one row.
+        # Each row of costs is padded to thrice its length: lost load below empty, curtailment above full.
         whole, part = self._shift(flows.discharged)
         weights = np.stack([probability * (1 - part), probability * part], axis=-2)
         states, outcomes = transition.shape[1:3]

@@ -1,4 +1,4 @@
-"""All storages as one, counted in the energy that they can deliver."""
+"""All storages pooled into one, whose energy is what they can deliver after discharge losses."""
 
 from dataclasses import dataclass
 from math import ceil
@@ -13,10 +13,13 @@ from solver_core.site.power_limits import power_limits
 
 @dataclass(frozen=True, eq=False)
 class PooledStorage:
-    """Limits are sums, and prices and efficiencies are means by capacity. Discharging loses nothing."""
+    """The pooled storage. Limits are sums, and prices and efficiencies are means by capacity.
+
+    The whole round-trip loss is counted on charging.
+    """
 
     weights: Array
-    """For each storage, the pooled energy in a unit of its own; zero if it is out of service."""
+    """Pooled energy per unit of each storage's own: its discharge efficiency, or zero if out of service."""
     capacity: float
     band_min: float
     band_max: float
@@ -50,7 +53,7 @@ class PooledStorage:
         )
 
     def grid(self, intervals: int) -> Array:
-        """Evenly spaced energies that span the capacity. Where the band is wide enough, its ends are two."""
+        """Evenly spaced energies that span the capacity, with the band's ends among them if it is wide."""
         spacing, width = (self.capacity or 1.0) / intervals, self.band_max - self.band_min
         if width >= spacing:
             spacing = width / round(width / spacing)
@@ -71,8 +74,7 @@ class PooledStorage:
         )
 
     def ratings(self, plant: Plant, energy: Array, hours: float) -> Array:
-        """The least and most power that the storages' curves allow at each energy, if all are equally
-        full."""
+        """The least and most power that the curves allow at each energy, with all storages equally full."""
         limits = [
             limit for s, unit in enumerate(plant.site.storages) for limit in power_limits(s, unit, hours)
         ]

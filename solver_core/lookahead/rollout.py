@@ -8,43 +8,47 @@ from solver_core.arrays import Array, Indices
 from solver_core.lookahead.policy import Policy
 from solver_core.tree.scenario_tree import ScenarioTree
 
+# More sample runs give smoother statistics, and take longer.
 RUNS = 200
 # Power below this share of the peak net load is round-off of the grid of energies, and no lost load.
 NEGLIGIBLE_SHARE = 1e-3
 
 
 class Rollout(NamedTuple):
-    """Stages by runs."""
+    """The results of the sample runs. Every table is stages by runs."""
 
     on: Array
-    """By generator."""
+    """1 where a generator runs, with generators in a last axis."""
     power: Array
-    """By generator."""
+    """Each generator's power, with generators in a last axis."""
     energy: Array
-    """Pooled, at the stage's end."""
+    """The pooled energy at the stage's end."""
     lost: Array
     """Power that could not be served."""
     cost: Array
-    """Of fuel, switching and wear."""
+    """The cost of fuel, switching and wear."""
     began_in: Indices
-    """Three such tables: the lattice's state, the set that ran before, and the point of the energies."""
+    """Three tables, at the stage's start: the lattice's state, the last generator set, the energy's index."""
 
 
 def leaf_of_each_run(tree: ScenarioTree) -> Indices:
-    """Positions among the tree's leaves. Each gets runs in proportion to its probability."""
+    """Each run's starting leaf, as a position among the leaves. Leaves get runs by their probability."""
     reached = np.cumsum(tree.probability[tree.stages[-1]])
     return np.searchsorted(reached, reached[-1] * (np.arange(RUNS) + 0.5) / RUNS)
 
 
 def roll_out_from_now(policy: Policy, tree: ScenarioTree) -> Rollout:
-    """Before there is a plan: as if the tree's steps left the plant as it is."""
+    """Sample runs from the present energy and switch states, for use before there is a plan."""
     plant = policy.stages.plant
     energy = np.full(RUNS, policy.storage.weights @ plant.initial_energy)
     return roll_out(policy, leaf_of_each_run(tree), energy, np.tile(plant.was_on, (RUNS, 1)).astype(float))
 
 
 def roll_out(policy: Policy, leaf: Indices, energy: Array, was_on: Array) -> Rollout:
-    """A run for each entry of `leaf`, a position among the tree's leaves, from its pooled energy."""
+    """Simulate the policy once for each entry of `leaf`, a position among the tree's leaves.
+
+    `energy` is each run's pooled energy at the start, and `was_on` is runs by generators.
+    """
     stages, storage, energies, switching = (
         policy.stages,
         policy.storage,
@@ -99,7 +103,7 @@ def roll_out(policy: Policy, leaf: Indices, energy: Array, was_on: Array) -> Rol
 
 
 def _drawn(cumulative: Array, uniform: Array) -> Indices:
-    """A column for each row of cumulative probabilities."""
+    """The column that each `uniform` number draws from its row of cumulative probabilities."""
     is_beyond = cumulative > uniform[:, None]
     is_beyond[:, -1] = True
     return is_beyond.argmax(axis=1)

@@ -14,7 +14,10 @@ from solver_core.site.plant import Plant
 
 @dataclass(frozen=True, eq=False)
 class Stages:
-    """An order or a quiet hour holds in every stage that it touches. Stages that are alike form a phase."""
+    """The look-ahead's stages, each a few steps long. Stages with the same plant limits form a phase.
+
+    An order or a quiet hour holds in every stage that it touches.
+    """
 
     plant: Plant
     lattice: Lattice
@@ -50,12 +53,12 @@ class Stages:
         return np.array([self.phases.index(plant) for plant in self.plants])
 
     def each(self, figures: Callable[[Plant], object]) -> Array:
-        """A table with a row a stage."""
+        """`figures` of the plant in each stage, as a table with a row a stage."""
         return np.array([figures(plant) for plant in self.phases], dtype=float)[self.phase_of]
 
     @cached_property
     def sets(self) -> list[GeneratorSets]:
-        """By phase. All have the same members."""
+        """The generator sets in each phase. All phases have the same members."""
         flexible = self.plant.p_max[self.plant.columns.flexible_loads].sum()
         members = worth_running(self.phases, float(max(self.net_load.max(), self.readiness.max()) + flexible))
         return [GeneratorSets.of(plant, members) for plant in self.phases]
@@ -64,18 +67,18 @@ class Stages:
         return self.sets[self.phase_of[stage]]
 
     def of_sets(self, field: str, stages: range) -> Array:
-        """Stages by one state by sets."""
+        """A field of `GeneratorSets` as stages by 1 by sets, so that it broadcasts over states."""
         return np.array([getattr(sets, field) for sets in self.sets])[self.phase_of[stages], None]
 
     @cached_property
     def available(self) -> Array:
-        """Stages by states by outcomes by renewables."""
+        """Stages by states by outcomes by renewables: available power, within each stage's ratings."""
         ratings = self.each(lambda plant: plant.p_max[plant.columns.renewables])
         return np.minimum(self.lattice.power[..., :-1], ratings[:, None, None])
 
     @cached_property
     def net_load(self) -> Array:
-        """Stages by states by outcomes, without the flexible loads."""
+        """Stages by states by outcomes: load less available renewable power, without the flexible loads."""
         return self.lattice.power[..., -1] - self.available.sum(axis=-1)
 
     @cached_property

@@ -1,6 +1,6 @@
-"""Control without an optimiser, for when it has given nothing yet.
+"""Rule-based control, for fallbacks and first plans, when the optimiser has given no plan.
 
-`__init__.pyi` names what it offers. Each name is loaded on first use.
+`__init__.pyi` lists the public names. Each is imported on first use.
 """
 
 import lazy_loader

@@ -1,4 +1,4 @@
-"""Charging the storages from generators that run anyway, as far as is safe."""
+"""Cycle charging: the generators that run anyway also charge the storages, as far as is safe."""
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from solver_core.rules.step import Command, InitialState, StepScenarios, generat
 from solver_core.site import physics
 from solver_core.site.plant import Plant
 
+# The shares of the largest possible shift of power that are tried, largest first.
 BOOSTS = np.linspace(1.0, 0.0, 41)
 
 
@@ -18,7 +19,10 @@ def cycle_charged(
     command: Command,
     most_total: float = np.inf,
 ) -> Command:
-    """For one case, power shifted from the storages to the running generators, up to `most_total`."""
+    """The command with the running generators raised, to at most `most_total`, and the storages lowered.
+
+    It takes a single case.
+    """
     columns, setpoint = plant.columns, command.setpoint[0]
     if not command.commitment.any():
         return command
@@ -36,14 +40,14 @@ def cycle_charged(
 def first_safe(
     plant: Plant, initial: InitialState, scenarios: StepScenarios, command: Command, setpoints: Array
 ) -> Command:
-    """The command with the first row of `setpoints` that is no more dangerous than the last."""
+    """The command with the first row of `setpoints` that breaks limits no more than the last row does."""
 
     def repeated(tables: tuple) -> list:
         return [table.repeat(len(setpoints), axis=0) for table in tables]
 
     cases = Command(setpoints, *repeated(command[1:]))
-    dangers = limit_violation(
+    violations = limit_violation(
         plant, InitialState(*repeated(initial)), StepScenarios(*repeated(scenarios)), cases
     )
-    first = np.argmax(dangers <= dangers[-1] + SAFE * plant.p_max.max())
+    first = np.argmax(violations <= violations[-1] + SAFE * plant.p_max.max())
     return command._replace(setpoint=setpoints[first][None])

@@ -1,4 +1,4 @@
-"""Flexible loads and charge targets without an optimiser: a timer, and charging as late as is sure."""
+"""Serves flexible loads and charge targets without an optimiser: by a timer, and by charging just in time."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -18,7 +18,10 @@ from solver_core.site.plant import Plant
 def with_duties(
     plant: Plant, initial: InitialState, scenarios: StepScenarios, rule: Callable[[Array | float], Command]
 ) -> Command:
-    """For one case, the rule with as much of the duties as is safe. It is given the flexible loads' power."""
+    """The rule's command for one case, with flexible loads and due charges added where that is safe.
+
+    `rule` takes the flexible loads' power, and returns a command.
+    """
     command, flexible = rule(0.0), _on_a_timer(plant)
     if flexible.any() and _can_spare(plant, initial, scenarios, command, serving := rule(flexible)):
         command = serving
@@ -44,7 +47,7 @@ def charges_due(plant: Plant, scenarios: StepScenarios) -> list[ChargeTarget]:
 
 
 def _on_a_timer(plant: Plant) -> Array:
-    """At full power from the start of its hours, until it has had its energy."""
+    """Each flexible load's power now: full from the start of its hours, until it has had its energy."""
     if not plant.site.flexible_loads:
         return np.zeros(0)
     power, most = energy_needed(plant, 0) / plant.hours, plant.p_max[plant.columns.flexible_loads]
@@ -61,8 +64,10 @@ def _is_safe(plant: Plant, initial: InitialState, scenarios: StepScenarios, comm
 def _can_spare(
     plant: Plant, initial: InitialState, scenarios: StepScenarios, without: Command, serving: Command
 ) -> bool:
-    """They break no quiet hour, and draw on the storages only within the band, with a generator to refill
-    it."""
+    """Whether the flexible loads can be served safely, and without a further generator in quiet hours.
+
+    They may draw on the storages only within the band, and only if there is a generator to refill them.
+    """
     storages = plant.columns.storages
     after = physics.next_energy(plant, initial.energy, serving.setpoint[:, storages])[0]
     may_draw = bool(plant.merit_order) and (after >= [unit.band_min for unit in plant.site.storages]).all()
@@ -80,7 +85,7 @@ def _charging(
     targets: list[ChargeTarget],
     flexible: Array,
 ) -> Command:
-    """The generators charge those storages alone. Only an order may break quiet hours for it."""
+    """A command that charges only the storages with `targets`. Only an order may break quiet hours for it."""
     wanted = {target.storage: target.energy for target in sorted(targets, key=lambda each: each.energy)}
     is_ordered, energy = any(target.order for target in targets), plant.initial_energy.tolist()
     storages = [

@@ -1,4 +1,4 @@
-"""The safe rule: run enough generators for the worst outcome, and curtail what the best one would spill."""
+"""The load-following rule: run enough generators for the worst outcome, and curtail what the best spills."""
 
 from functools import reduce
 from itertools import product
@@ -14,7 +14,8 @@ from solver_core.site.plant import Plant
 SPARE_SHARES_OF_LOAD = (0.0, 0.5, 1.0, 100.0)
 CAP_SHARES = (1.0, 0.7, 0.4, 0.2, 0.0)
 VARIANTS = np.array(list(product(CAP_SHARES, SPARE_SHARES_OF_LOAD)))
-SAFE = 1e-9  # relative to the largest unit
+# A limit violation up to this share of the largest unit's rating is round-off.
+SAFE = 1e-9
 BISECTIONS = 16
 
 
@@ -26,8 +27,8 @@ def follow_load(
     `flexible` is the power to give each flexible load.
     """
     best = _command(plant, initial, scenarios, flexible, VARIANTS[:1])
-    first_danger, tolerance = limit_violation(plant, initial, scenarios, best), SAFE * plant.p_max.max()
-    unsafe = np.flatnonzero(first_danger > tolerance)
+    first_violation, tolerance = limit_violation(plant, initial, scenarios, best), SAFE * plant.p_max.max()
+    unsafe = np.flatnonzero(first_violation > tolerance)
     if not len(unsafe):
         return best
     # Every variant of every unsafe case becomes a case of its own, so that all are tried at once.
@@ -35,10 +36,10 @@ def follow_load(
     initial, scenarios = initial.take(cases), scenarios.take(cases)
     trials = _command(plant, initial, scenarios, flexible, np.tile(VARIANTS, (len(unsafe), 1)))
     sheds_no_more = (trials.shed <= best.shed[cases] + tolerance).all(axis=1)
-    dangers = np.where(sheds_no_more, limit_violation(plant, initial, scenarios, trials), np.inf).reshape(
+    violations = np.where(sheds_no_more, limit_violation(plant, initial, scenarios, trials), np.inf).reshape(
         by_variant
     )
-    chosen = (dangers <= dangers.min(axis=1, keepdims=True) + tolerance).argmax(axis=1)
+    chosen = (violations <= violations.min(axis=1, keepdims=True) + tolerance).argmax(axis=1)
     for table, tried in zip(best, trials, strict=True):
         table[unsafe] = tried[np.arange(len(unsafe)) * len(VARIANTS) + chosen]
     return best
@@ -47,7 +48,7 @@ def follow_load(
 def _command(
     plant: Plant, initial: InitialState, scenarios: StepScenarios, flexible: Array | float, variants: Array
 ) -> Command:
-    """`variants` holds a cap share and a spare share, for each case or for all."""
+    """The rule's command for each case. `variants` has a cap share and a spare share, by case or for all."""
     cap_share, spare = (variants + np.zeros((len(initial.energy), 1))).T[:, :, None]
     islands = [_Island(plant, initial, scenarios, members > 0) for members in plant.membership.T]
     parts = [island.command(flexible, cap_share, spare) for island in islands]
@@ -117,13 +118,15 @@ class _Island:
         return reserve.load_share * self.load.sum(axis=2) + usable @ shares
 
     def _is_formed(self, on: Mask) -> Mask:
+        """For each case, whether a grid-forming unit is on in this island."""
         formers = (self.plant.droop_share > 0) & self.members[: self.columns.loads.start]
         return np.logical_or(on @ formers[self.columns.generators], formers[self.columns.storages].any())
 
     def _commitment(self, wanted: Array, needed: Array) -> Mask:
-        """Running generators come first, and quiet ones last.
+        """Cases by generators: which to run, in merit order, until their power reaches `wanted`.
 
-        One within its minimum down time starts only if it is `needed`.
+        Running generators come first, and those in quiet hours last. One within its minimum down time starts
+        only to reach `needed`, or to form the grid.
         """
         initial, on = self.initial, ~self.may_stop & self.members[self.columns.generators]
         has_load, quiet = self.members[self.columns.loads].any(), self.plant.quiet_cost > 0
@@ -139,7 +142,7 @@ class _Island:
         return on
 
     def _shedding(self, net_load: Array, supply: Array) -> Array:
-        """What the likeliest outcome lacks, taken from the cheapest loads."""
+        """Cases by loads: the power that the likeliest outcome lacks, shed from the cheapest loads."""
         if (net_load <= supply[:, None]).all():
             return np.zeros(self.load[:, 0].shape)
         likeliest = np.arange(len(supply)), self.probability.argmax(axis=1)
@@ -148,7 +151,7 @@ class _Island:
         return _filled_in_order(lacking, self.load[likeliest][:, order])[:, np.argsort(order)]
 
     def _caps(self, ratings: Array, room: Array) -> Array:
-        """The largest common share of the ratings that fits into `room` in every outcome."""
+        """The renewables' caps: the largest common share of `ratings` that fits `room` in every outcome."""
 
         def fits(share: Array) -> Mask:
             delivered = np.minimum(self.available, (share[:, None] * ratings)[:, None])
@@ -158,7 +161,7 @@ class _Island:
         for halving in range(1, 1 + BISECTIONS * (share.min() < 1)):
             trial = np.minimum(share + 0.5**halving, 1.0)
             share = np.where(fits(trial), trial, share)
-        # A cap above all that is forecast was not put to the test.
+        # No outcome checks a cap above the highest forecast, so it may not be safe.
         return np.minimum(share[:, None] * ratings, self.available.max(axis=1))
 
     def _dispatch(self, on: Mask, least: Array, most: Array, residual: Array) -> Array:

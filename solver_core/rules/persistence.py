@@ -1,4 +1,4 @@
-"""What the next step may bring, judged without a forecast model."""
+"""A persistence forecast of the next step, for when there is no forecast model to ask."""
 
 import numpy as np
 
@@ -10,15 +10,21 @@ from solver_core.site.plant import Plant
 from solver_core.site.units import Load, Renewable
 from solver_core.tree.documents import GivenForecast
 
+# The probabilities of the three outcomes: likely, short of power, and with power to spare.
 LIKELY_SCARCE_PLENTY = np.array([0.9, 0.05, 0.05])
+# The outer outcomes lie this quantile of recent changes away, if at least `FEWEST_CHANGES` are known.
 SWING_QUANTILE = 0.99
 FEWEST_CHANGES = 20
-LEAST_SWING = 0.1  # of the load, or of a renewable's p_max
+# That distance at its least, and when too few changes are known, as shares of the load or of `p_max`.
+LEAST_SWING = 0.1
 UNKNOWN_SWING = 0.4
 
 
 def next_step_scenarios(plant: Plant, history: StepHistory, given: GivenForecast | None) -> StepScenarios:
-    """A given tree's first stage. Else three outcomes: as last measured or given, scarce, and plentiful."""
+    """The next step's outcomes, as one case: the first stage of a given tree, if there is one.
+
+    Otherwise there are three: as given or last measured, scarce, and plentiful.
+    """
     units, renewables = plant.site.measured_units, len(plant.site.renewables)
     if given is not None and given.tree is not None:
         first = [node for node in given.tree.nodes if node.parent == 0]
@@ -40,6 +46,7 @@ def _given_first_step(given: GivenForecast | None, unit_id: str) -> list[float]:
 
 
 def _outcomes(unit: Renewable | Load, recent: Array, given: list[float]) -> tuple[float, float, float]:
+    """The unit's power in the likely, the scarce and the plentiful outcome."""
     known = np.flatnonzero(np.isfinite(recent))
     if given or not len(known):
         likely, age = float(np.mean(given or 0.0)), 1

@@ -24,9 +24,9 @@ MOST_TABLE_CELLS = 150_000
 def repaired(
     plant: Plant, initial: InitialState, scenarios: StepScenarios, command: Command, safe: float
 ) -> Command:
-    """For one case, a command whose danger is at most `safe` if one is found, else `command` itself.
+    """For one case, a command whose limit violation is at most `safe` if one is found, else `command`.
 
-    Only if none keeps the minimum times is one sought that cuts them short.
+    The generators' minimum up and down times are cut short only if no safe command is found that keeps them.
     """
     cells = POPULATION * scenarios.probability.shape[1] * (len(plant.dispatched) + len(plant.site.lines))
     if cells > MOST_TABLE_CELLS or limit_violation(plant, initial, scenarios, command)[0] <= safe:
@@ -42,7 +42,7 @@ def repaired(
 
 
 def _commitments(plant: Plant, initial: InitialState, command: Command, most: int) -> Array:
-    """The rule's own first, then those that differ from it in the fewest generators."""
+    """Up to `most` commitments to try: the rule's own, then those that differ in the fewest generators."""
     _, highest, may_stop = (table[0] for table in generator_range(plant, initial))
     may_start = (highest > 0) & (initial.was_on | ~initial.held)[0]
     own = command.commitment[0]
@@ -59,39 +59,42 @@ def _evolved(
     commitments: Array,
     safe: float,
 ) -> Command | None:
-    """Tables are commitments by members by units. The same draws each time make a fallback repeatable."""
+    """The first safe command that differential evolution finds, or None.
+
+    Tables are commitments by population members by units. A fixed seed makes a fallback repeatable.
+    """
     random = np.random.default_rng(0)
     on = physics.switched_on(plant, commitments)[:, None]
     ceiling = plant.p_max.copy()
-    # A cap above all that is forecast would not be put to the test.
+    # No outcome checks a cap above the highest forecast, so it may not be safe.
     ceiling[plant.columns.renewables] = scenarios.available[0].max(axis=0)
     ceiling[plant.columns.flexible_loads] = 0.0
     least, most = on * plant.p_min, on * ceiling
     members = least + (most - least) * random.random((len(on), POPULATION, len(ceiling)))
     members[:, :1] = np.clip(command.setpoint, least, most)
 
-    def dangers_of(setpoints: Array) -> Array:
+    def violations_of(setpoints: Array) -> Array:
         rows = setpoints.reshape(-1, len(ceiling)), np.repeat(commitments, POPULATION, axis=0)
-        return _dangers(plant, initial, scenarios, command, *rows).reshape(-1, POPULATION)
+        return _violations(plant, initial, scenarios, command, *rows).reshape(-1, POPULATION)
 
-    dangers = dangers_of(members)
+    violations = violations_of(members)
     for generation in range(1, GENERATIONS):
-        if (dangers <= safe).any():
-            which, member = np.argwhere(dangers <= safe)[0]
+        if (violations <= safe).any():
+            which, member = np.argwhere(violations <= safe)[0]
             return Command(members[which, member][None], commitments[which][None], command.shed)
         if generation % HALVING_EVERY == 0:
-            kept = np.sort(np.argsort(dangers.min(axis=1))[: max(2, len(members) // 2)])
-            commitments, members, dangers, least, most = (
-                t[kept] for t in (commitments, members, dangers, least, most)
+            kept = np.sort(np.argsort(violations.min(axis=1))[: max(2, len(members) // 2)])
+            commitments, members, violations, least, most = (
+                t[kept] for t in (commitments, members, violations, least, most)
             )
-        best = members[np.arange(len(members)), dangers.argmin(axis=1)][:, None]
+        best = members[np.arange(len(members)), violations.argmin(axis=1)][:, None]
         one, other = (members[:, random.permutation(POPULATION)] for _ in range(2))
         pull, stride = random.uniform(0.3, 1.0, (2, POPULATION, 1))
         trials = np.clip(members + pull * (best - members) + stride * (one - other), least, most)
-        tried = dangers_of(trials)
-        members, dangers = (
-            np.where((tried <= dangers)[..., None], trials, members),
-            np.minimum(tried, dangers),
+        tried = violations_of(trials)
+        members, violations = (
+            np.where((tried <= violations)[..., None], trials, members),
+            np.minimum(tried, violations),
         )
     return None
 
@@ -104,16 +107,16 @@ def _nearest_safe(
     found: Command,
     safe: float,
 ) -> Command:
-    """On the line from the rule's setpoints to those found, for the rule wastes little."""
+    """The safe setpoints nearest the rule's, which waste little, on the line from those to `found`."""
     begin = _within_limits(plant, found._replace(setpoint=command.setpoint)).setpoint
     line = found.setpoint + np.linspace(1.0, 0.0, POPULATION)[:, None] * (begin - found.setpoint)
-    dangers = _dangers(
+    violations = _violations(
         plant, initial, scenarios, command, line, np.repeat(found.commitment, len(line), axis=0)
     )
-    return found._replace(setpoint=line[(dangers <= safe).argmax()][None])
+    return found._replace(setpoint=line[(violations <= safe).argmax()][None])
 
 
-def _dangers(
+def _violations(
     plant: Plant,
     initial: InitialState,
     scenarios: StepScenarios,
@@ -121,6 +124,7 @@ def _dangers(
     setpoint: Array,
     commitment: Array,
 ) -> Array:
+    """The limit violation of each row of `setpoint` and `commitment`, with the shedding of `command`."""
     cases = np.zeros(len(setpoint), dtype=np.intp)
     trials = Command(setpoint, commitment, command.shed[cases])
     return limit_violation(plant, initial.take(cases), scenarios.take(cases), trials)

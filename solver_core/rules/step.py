@@ -1,4 +1,7 @@
-"""One step as a rule sees it. Every table has a row for each of several independent cases."""
+"""The inputs, the command and the limits of one step of rule-based control.
+
+Every table has a row for each of several independent cases, such as the nodes of one stage of a tree.
+"""
 
 from typing import NamedTuple
 
@@ -18,7 +21,7 @@ class InitialState(NamedTuple):
     held: Mask
     """Whether a minimum time still holds each generator in its state."""
     power: Array
-    """Each generator's; NaN if unknown."""
+    """Each generator's power; NaN if unknown."""
 
     @classmethod
     def of(cls, plant: Plant) -> "InitialState":
@@ -26,7 +29,7 @@ class InitialState(NamedTuple):
         return cls(*(table[None] for table in tables))  # type: ignore[arg-type]
 
     def released(self) -> "InitialState":
-        """As if no minimum time held any generator."""
+        """The same state, as if no minimum time held any generator."""
         return self._replace(held=np.zeros_like(self.held))
 
     def take(self, cases: Indices) -> "InitialState":
@@ -45,6 +48,8 @@ class StepScenarios(NamedTuple):
 
 
 class Command(NamedTuple):
+    """Setpoints by dispatched unit, commitments (1 for on) by generator, and power to shed by load."""
+
     setpoint: Array
     commitment: Array
     shed: Array

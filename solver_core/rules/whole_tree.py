@@ -1,4 +1,4 @@
-"""The safe rule applied at every node, as a first plan for a tree too large to optimise quickly."""
+"""The load-following rule applied at every node, as a first plan for a tree too large to optimise quickly."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from solver_core.site import physics
 
 
 def plan_by_rule(problem: Problem, deadline: Deadline) -> Plan:
-    """A plan that sheds or spills where the rule does not hold. It has yet to be checked."""
+    """The rule's plan, which sheds or spills where its setpoints break a limit. The caller must check it."""
     plant, tree, columns = problem.plant, problem.tree, problem.plant.columns
     minimum_steps = np.reshape(
         [
@@ -28,19 +28,19 @@ def plan_by_rule(problem: Problem, deadline: Deadline) -> Plan:
     power, commitment = np.zeros((len(tree), len(plant.dispatched))), np.zeros(was_on.shape)
     shed, surplus = np.zeros_like(problem.load), np.zeros_like(commitment)
 
-    def standing_at(nodes: Indices) -> InitialState:
+    def state_at(nodes: Indices) -> InitialState:
         return InitialState(energy[nodes], was_on[nodes], held[nodes] > 0, generated[nodes])
 
     for then, nodes, children in zip(problem.step_plants, tree.stages, tree.stages[1:], strict=False):
         deadline.check()
-        command = follow_load(then, standing_at(nodes), scenarios_of(problem, nodes))
+        command = follow_load(then, state_at(nodes), scenarios_of(problem, nodes))
         commitment[nodes] = command.commitment
 
         parents = tree.parent[children]
         on, setpoint = commitment[parents], command.setpoint[np.searchsorted(nodes, parents)]
         available, load = problem.available[children], problem.load[children]
         shed[children], surplus[children] = shed_and_surplus(
-            then, standing_at(parents), setpoint, on, available, load
+            then, state_at(parents), setpoint, on, available, load
         )
         power[children] = physics.unit_power(
             then, setpoint, on, available, load - shed[children], surplus[children]
@@ -53,7 +53,7 @@ def plan_by_rule(problem: Problem, deadline: Deadline) -> Plan:
 
 
 def scenarios_of(problem: Problem, nodes: Indices) -> StepScenarios:
-    """The nodes' children. Smaller families repeat their first child, with no probability."""
+    """Each node's children as its outcomes. Short rows are padded with the first child, at probability 0."""
     families = [problem.tree.children[node] for node in nodes]
     widest = max(map(len, families))
     children = np.array([family + family[:1] * (widest - len(family)) for family in families])
