@@ -9,8 +9,10 @@ from solver_core.arrays import Array, Indices, Mask
 from solver_core.history.documents import Samples
 from solver_core.time_units import DAY_S, HOUR_S
 
+# The share of a step that samples must cover. Lower leaves fewer gaps, but trusts means of less data.
 LEAST_KNOWN_SHARE = 0.25
 LATENESS = 1.5  # A sample this many periods after the last one follows a gap.
+# The usual sample period is the median over this many spacings on either side.
 NEIGHBOURS = 10
 
 
@@ -51,7 +53,10 @@ def durations(times: Array, step_s: float) -> Array:
 
 
 def _is_on_time(spacings: Array, longest_guess: float) -> Mask:
-    """Which spacings are the sample rate, not a gap: the steady ones, and those usual in their area."""
+    """Which spacings are a sample period, not a gap: the steady ones, and those like their neighbours.
+
+    Only a steady spacing can be a period far above `longest_guess` seconds.
+    """
     if len(spacings) < 2:
         return spacings < LATENESS * longest_guess
     on_time = _is_steady(spacings, longest_guess)
@@ -73,7 +78,7 @@ def _is_steady(spacings: Array, longest_guess: float) -> Mask:
 
 
 def _overlaps(starts: Array, stops: Array, edges: Array) -> tuple[Indices, Indices, Array]:
-    """Each sample and step that meet, in order of time, and the seconds that they share."""
+    """For each overlap of a sample and a step, in order of time: both indices, and the seconds shared."""
     inside = np.searchsorted(starts, edges[0])
     is_edge = np.zeros(len(starts) - inside + len(edges), dtype=bool)
     is_edge[np.searchsorted(starts[inside:], edges) + np.arange(len(edges))] = True

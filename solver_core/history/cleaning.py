@@ -20,22 +20,27 @@ from solver_core.history.ranges import (
 from solver_core.site.site import Site
 from solver_core.site.units import Load, Renewable
 
+# More too-large values than this in a row point to a wrong `scale`, not to a glitch.
 LONGEST_GLITCH = 3  # raw samples
+# How near its cap a reading counts as capped. Wider misses less curtailment, but marks uncurtailed steps.
 CAP_TOLERANCE, METER_TOLERANCE = 0.03, 0.005  # shares of the cap, and of p_max
+# Renewable power above this many times p_max is suspect.
 OVERRATED_SHARE = 1.25
+# A renewable's change of up to this share of its rating is never a spike.
 WEATHER_SWING_SHARE = 0.25
+# A load's newest jump is believed up to this many times its earlier peak, or to the firm supply if higher.
 BELIEVABLE_RISE = 3.0
 
 
 @dataclass(frozen=True, eq=False)
 class CleanSeries:
-    """One unit's history. Every array has an element a step."""
+    """One load's or renewable's cleaned history. Every array has an element a step."""
 
     unit: Measured
     readings: Array
     """After `scale` and before any wind curve; NaN where missing or faulty."""
     capped: Mask
-    """Where the unit sat at our cap, so that the reading is only a lower bound on what was available."""
+    """Where a renewable was curtailed to its cap, so that the reading is a lower bound on what it had."""
     faults: dict[str, Mask]
     """Where each kind of fault lies: `gap`, `sentinel`, `frozen`, `spike`, `negative` and `jump`."""
     oversized: Mask
@@ -62,13 +67,13 @@ def recent_power(site: Site, history: StepHistory) -> dict[str, Array]:
 
 
 def raw_steps(history: StepHistory, series: str) -> Array:
-    """A series' raw step values, as long as the history's longest."""
+    """A copy of a series' raw step values, padded in front with NaN to the longest series' length."""
     length = max(map(len, history.values.values()), default=0)
-    return _ending_together(history.values.get(series), length)
+    return _right_aligned(history.values.get(series), length)
 
 
 def screen(site: Site, unit: Measured, raw: Array) -> tuple[Array, Mask]:
-    """Readings after `scale`, without the impossible ones; and where those were too large."""
+    """Readings after `scale`, with NaN for the impossible ones; and a mask of those that were too large."""
     values = np.where(error_codes(site, unit, raw), np.nan, raw)
     oversized = too_high(site, unit, values)
     values[oversized] = np.nan
@@ -78,17 +83,17 @@ def screen(site: Site, unit: Measured, raw: Array) -> tuple[Array, Mask]:
 
 
 def capped_steps(unit: Measured, readings: Array, history: StepHistory) -> Mask:
-    """Where a power series sat at our cap. One that reads above the cap shows what was available."""
+    """Where a renewable's power was at this controller's cap. A reading above the cap is not capped."""
     if not _logs_power(unit) or unit.id not in history.caps:
         return np.zeros(len(readings), dtype=bool)
     assert isinstance(unit, Renewable)
-    caps = _ending_together(history.caps[unit.id], len(readings))
+    caps = _right_aligned(history.caps[unit.id], len(readings))
     at_cap = is_at_cap(unit, np.maximum(readings, 0.0), caps)
     return at_cap & (caps < (1 - METER_TOLERANCE) * unit.p_max)
 
 
 def is_at_cap(unit: Renewable, power: Array | float, cap: Array | float) -> Mask:
-    """As nearly as a meter can tell."""
+    """Whether the power equals the cap, within a meter's tolerance."""
     return np.abs(power - cap) <= CAP_TOLERANCE * cap + METER_TOLERANCE * unit.p_max
 
 
@@ -108,11 +113,11 @@ def clean_series(site: Site, unit: Measured, history: StepHistory) -> CleanSerie
     capped = capped_steps(unit, readings, history)
     overrated = (readings > OVERRATED_SHARE * rating(site, unit)) & _logs_power(unit)
     if not np.isnan(readings).all():
-        faults["spike"] = (spikes(readings, _ordinary_swing(site, unit)) & ~capped) | _brief(
+        faults["spike"] = (spikes(readings, _ordinary_swing(site, unit)) & ~capped) | _isolated(
             overrated, readings
         )
         readings[faults["spike"]] = np.nan
-        faults["frozen"] = frozen(readings, capped | _may_rest(site, unit, readings), site.step_hours)
+        faults["frozen"] = frozen(readings, capped | _may_be_flat(site, unit, readings), site.step_hours)
         readings[faults["frozen"]] = np.nan
         doubted, faults["jump"] = _judge_newest(site, unit, readings, capped)
         faults["spike"] |= doubted
@@ -121,6 +126,7 @@ def clean_series(site: Site, unit: Measured, history: StepHistory) -> CleanSerie
 
 
 def _logs_power(unit: Measured) -> bool:
+    """Whether this is a renewable whose series is a power, not a wind speed."""
     return isinstance(unit, Renewable) and unit.wind_curve is None
 
 
@@ -129,7 +135,8 @@ def _ordinary_swing(site: Site, unit: Measured) -> float:
     return 0.0 if isinstance(unit, Load) else WEATHER_SWING_SHARE * rating(site, unit)
 
 
-def _ending_together(values: Array | None, length: int) -> Array:
+def _right_aligned(values: Array | None, length: int) -> Array:
+    """The last `length` values, padded in front with NaN if there are fewer."""
     padded = np.full(length, np.nan)
     if values is not None and (shared := min(len(values), length)):
         padded[-shared:] = values[-shared:]
@@ -137,18 +144,19 @@ def _ending_together(values: Array | None, length: int) -> Array:
 
 
 def _glitches(site: Site, unit: Measured, raw: Array) -> Mask:
+    """Where raw samples are error codes, briefly too high, or too far below zero."""
     coded = error_codes(site, unit, raw)
     values = np.where(coded, np.nan, raw)
     high = too_high(site, unit, values)
     return (
         coded
-        | _brief(high, values * np.sign(unit.scale))
+        | _isolated(high, values * np.sign(unit.scale))
         | too_low(site, unit, np.where(high, np.nan, values))
     )
 
 
-def _brief(flags: Mask, values: Array) -> Mask:
-    """Those flags that are exceptions: few in a row, and a small part of the series."""
+def _isolated(flags: Mask, values: Array) -> Mask:
+    """The flags that are isolated: few in a row, and a small part of the series."""
     if not flags.any() or 4 * flags.sum() > (values > 0).sum():
         return np.zeros_like(flags)
     seen = ~np.isnan(values)
@@ -157,7 +165,7 @@ def _brief(flags: Mask, values: Array) -> Mask:
     return flags & brief
 
 
-def _may_rest(site: Site, unit: Measured, readings: Array) -> Mask:
+def _may_be_flat(site: Site, unit: Measured, readings: Array) -> Mask:
     """Where a flat run is no sign of a frozen sensor."""
     highest = np.max(readings, initial=0.0, where=readings > 0)
     if isinstance(unit, Load):

@@ -22,7 +22,11 @@ class History(Schema):
     time: Annotated[list[Timestamp], Field(max_length=MAX_HISTORY_STAMPS, fail_fast=True)]
     """The stamps. Without an offset they are read in the site's time zone."""
     values: Annotated[dict[Identifier, Column], Field(max_length=2 * MAX_UNITS_OF_A_KIND)]
-    """For each series, a value or null for each stamp."""
+    """For each series, a value or null for each stamp.
+
+    Multiplied by the unit's `scale`, a value is a power in the site's `power_unit`, or a wind speed in m/s
+    if the unit has a wind curve.
+    """
 
     @model_validator(mode="after")
     def _has_a_value_for_each_stamp(self) -> Self:
@@ -51,20 +55,22 @@ class StepHistory(Schema):
     values: dict[str, Table] = {}
     """By series, before `scale`. A series without any sample may be absent."""
     caps: dict[str, Table] = {}
-    """By renewable id, the cap that this controller had set in each step."""
+    """By renewable id, the cap that this controller had set in each step, in the site's `power_unit`."""
     mended: list[str] = []
-    """The series that the cross-checks have changed. Those have told of their gaps already."""
+    """The series that the cross-checks have changed. Their gaps get no second warning."""
     absent: list[str] = []
     """The renewables that have no usable history, and are planned at zero."""
     weather: dict[Quantity, StepWeather] = {}
-    """The forecasts that had been issued by `end`."""
+    """The weather forecasts that had been issued by `end`."""
 
     def with_series(self, series: str, values: Array) -> Self:
+        """A copy with one series replaced, and listed in `mended`."""
         return self.model_copy(
             update={"values": self.values | {series: values}, "mended": [*self.mended, series]}
         )
 
     def planned_at_zero(self, renewable_id: str) -> Self:
+        """A copy with this renewable listed in `absent`."""
         return self.model_copy(update={"absent": [*self.absent, renewable_id]})
 
 

@@ -1,4 +1,4 @@
-"""Ordered extra load as the meters see it."""
+"""The load that operators announce with `extra_load` orders, as it shows in the meters' series."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from solver_core.site.timetable import Timetable
 
 
 def extra_readings(timetable: Timetable, steps: range) -> dict[str, Array]:
-    """By series, before `scale`. Only those that an order changes are there."""
+    """What the orders add to each series in these steps, before `scale`. Other series are left out."""
     loads, readings = timetable.site.loads, dict[str, Array]()
     for load, extra in zip(loads, timetable.extra_load(steps).T, strict=True):
         scale = sum(other.scale for other in loads if other.series == load.series)
@@ -18,9 +18,10 @@ def extra_readings(timetable: Timetable, steps: range) -> dict[str, Array]:
 
 
 def without_extra_load(history: StepHistory, timetable: Timetable) -> StepHistory:
-    """Else the forecast would learn it, and count it twice while it lasts, and again the next day.
+    """The history less the load that orders added.
 
-    It may not have come as ordered, so no reading is moved past all those of the other steps.
+    Otherwise the forecast would learn that load, count it twice while it lasts, and expect it the next day.
+    It may not have come as ordered, so no reading is moved outside the range of the steps without an order.
     """
     values = dict(history.values)
     steps = max(map(len, values.values()), default=0)

@@ -1,14 +1,19 @@
-"""Sensor faults that show in a series' shape. Every function takes step values with NaN for missing."""
+"""Detects frozen sensors, spikes and jumps. `values` always has an element a step, with NaN for missing."""
 
 import numpy as np
 
 from solver_core.arrays import Array, Indices, Mask
 
+# A flat run must last this long, in hours and in steps. Less finds a freeze sooner, but drops good data.
 SHORTEST_FREEZE_HOURS = 3.0
 SHORTEST_FREEZE_STEPS = 4
+# The accepted chance that a healthy series has a run that is taken for a freeze.
 FALSE_FREEZE_CHANCE = 0.01
 MOST_REPEATS = 0.8  # a series that repeats more often than this is a staircase by nature
+# With fewer changes than this, too little is known of a series to find a fault in it.
 FEWEST_CHANGES = 8
+# A jump exceeds this many times the series' large changes, and this share of its median level. Lower values
+# catch smaller spikes, but also real changes.
 JUMP_FACTOR = 3.0
 SMALLEST_JUMP_SHARE = 0.2
 
@@ -19,25 +24,27 @@ def run_lengths(flags: Mask) -> Indices:
     return np.bincount(run, flags).astype(np.intp)[run] * flags
 
 
-def frozen(values: Array, may_rest: Mask, step_hours: float) -> Mask:
-    """Repeats of one value, for longer than the series' own habit of repeating explains.
+def frozen(values: Array, may_be_flat: Mask, step_hours: float) -> Mask:
+    """Where one value repeats for longer than the series' usual rate of repeats explains.
 
-    `may_rest` marks values at which a healthy series stays flat, such as zero.
+    `may_be_flat` marks values at which a healthy series stays flat, such as zero.
     """
-    comparable = np.concatenate([[False], ~np.isnan(np.diff(values))]) & ~may_rest
+    comparable = np.concatenate([[False], ~np.isnan(np.diff(values))]) & ~may_be_flat
     repeats = comparable & np.isclose(values, np.roll(values, 1), rtol=1e-9, atol=0)
     lengths = run_lengths(repeats)
     longest = lengths.max(initial=0)
     others = comparable.sum() - longest
     if others < FEWEST_CHANGES:
         return np.zeros(len(values), dtype=bool)
-    habit = (repeats.sum() - longest + 1) / (others + 2)
-    by_chance = np.log(FALSE_FREEZE_CHANCE / others) / np.log(habit) if habit < MOST_REPEATS else np.inf
+    repeat_rate = (repeats.sum() - longest + 1) / (others + 2)
+    by_chance = (
+        np.log(FALSE_FREEZE_CHANCE / others) / np.log(repeat_rate) if repeat_rate < MOST_REPEATS else np.inf
+    )
     return lengths + 1 >= max(SHORTEST_FREEZE_STEPS, SHORTEST_FREEZE_HOURS / step_hours, by_chance + 1)
 
 
 def jump_size(seen: Array) -> float:
-    """The least change between neighbours that is out of character. `seen` holds no NaN."""
+    """The least change between neighbours that counts as a jump. `seen` holds no NaN."""
     changes = np.sort(np.abs(np.diff(seen)))
     if len(changes) < FEWEST_CHANGES:
         return np.inf
@@ -47,7 +54,7 @@ def jump_size(seen: Array) -> float:
 
 
 def spikes(values: Array, smallest: float) -> Mask:
-    """Single values that leave the series' range and come straight back."""
+    """Where a single value leaves the series' range, by a jump above `smallest`, and comes straight back."""
     found = np.zeros(len(values), dtype=bool)
     steps = np.flatnonzero(~np.isnan(values))
     seen = values[steps]
@@ -75,6 +82,7 @@ def newest_jump(values: Array, smallest: float) -> float:
 
 
 def _usual_range(seen: Array) -> tuple[float, float]:
+    """The lowest and highest value, leaving out 2 % (at least two values) at either end."""
     ordered = np.sort(seen)
     trimmed = max(2, len(seen) // 50)
     return ordered[trimmed], ordered[-1 - trimmed]

@@ -10,7 +10,9 @@ from solver_core.site.site import Site
 from solver_core.time_units import MINUTES_A_DAY
 from solver_core.tree.documents import GivenForecast
 
+# More days show more weekly cycles, but take longer to read and fit.
 WANTED_DAYS = 28
+# A week of one-minute steps. It bounds the work for sites with short steps.
 MOST_STEPS = 7 * MINUTES_A_DAY
 FEWEST_STEPS = 2
 
@@ -30,7 +32,7 @@ def units_to_forecast(site: Site, given: GivenForecast | None) -> list[Measured]
 
 
 def require_history(site: Site, history: StepHistory, given_forecast: GivenForecast | None = None) -> None:
-    """Refuse a history from which a series that must be forecast cannot be."""
+    """Raise an `InputError` if a unit that needs a forecast has no usable history."""
     for unit in units_to_forecast(site, given_forecast):
         if (problem := history_problem(site, unit, history)) is not None:
             raise problem
@@ -62,7 +64,7 @@ def history_problem(site: Site, unit: Measured, history: StepHistory) -> InputEr
 
 
 def scale_advice(site: Site, unit: Measured, reading: float) -> str:
-    """Sets a reading, after `scale`, against what the site leads one to expect."""
+    """Two sentences for a message: a reading, after `scale`, beside the rating, and how to mend the scale."""
     if wind_curve_of(unit):
         found = f"{reading:.4g} m/s"
     else:

@@ -1,4 +1,4 @@
-"""Telling operators what is wrong with the history: new faults one by one, old ones in one sentence."""
+"""Warnings about a site's history: one for each kind of recent fault, and one summary of older faults."""
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime
@@ -15,12 +15,18 @@ from solver_core.site.clock import local_label, step_length
 from solver_core.site.site import Site
 from solver_core.site.units import Load
 
+# Faults younger than this get a warning of their own. Longer keeps a mended fault in view for longer.
 NEW_HOURS = 48
+# A series with no usable sample for this long is reported as stale.
 STALE_HOURS = 3
+# A series with less usable history than this is reported as short.
 SHORT_HOURS = 48
+# A 95th percentile below this share of the rating suggests a wrong unit, such as MW for kW.
 TINY_SHARE = 0.002
+# So does a series of which more than this share is too large. Fewer such readings pass for glitches.
 OVERSIZED_SHARE = 0.05
-TOLD_BY_CROSS_CHECKS = ("history_gap", "history_stale")
+# Left out for a series that `solver_core.plausibility` has changed, since that has its own warnings.
+REPORTED_BY_CROSS_CHECKS = ("history_gap", "history_stale")
 
 # By kind of fault: what the samples are, what became of them, and the name in a summary.
 WORDING = {
@@ -39,9 +45,12 @@ def history_notices(site: Site, history: StepHistory, cleaned: Sequence[CleanSer
     notices: list[Notice] = []
     cleaned = [series for series in cleaned if series.unit.id not in history.absent]
     for series in cleaned:
-        found = [*_amount(site, history.end, series), *_new_faults(site, history.end, series, new)]
-        told = TOLD_BY_CROSS_CHECKS if series.unit.series in history.mended else ()
-        notices += [*_scale(site, series, new), *(notice for notice in found if notice.code not in told)]
+        found = [*_coverage_warnings(site, history.end, series), *_new_faults(site, history.end, series, new)]
+        reported = REPORTED_BY_CROSS_CHECKS if series.unit.series in history.mended else ()
+        notices += [
+            *_scale_warnings(site, series, new),
+            *(notice for notice in found if notice.code not in reported),
+        ]
     older = dict.fromkeys(filter(None, (_older_faults(series, new) for series in cleaned)))
     if older:
         message = f"Samples more than {NEW_HOURS} hours old that are not used as sent: {'; '.join(older)}."
@@ -50,6 +59,7 @@ def history_notices(site: Site, history: StepHistory, cleaned: Sequence[CleanSer
 
 
 def _new_faults(site: Site, end: datetime, series: CleanSeries, new: int) -> Iterator[Notice]:
+    """A warning for each kind of fault in the last `new` steps."""
     for kind, found in series.faults.items():
         if count := int(found[-new:].sum()):
             state, treatment, _ = WORDING[kind]
@@ -60,12 +70,14 @@ def _new_faults(site: Site, end: datetime, series: CleanSeries, new: int) -> Ite
 
 
 def _older_faults(series: CleanSeries, new: int) -> str:
+    """The series' part of the summary: counts of the kinds of fault not seen in the last `new` steps."""
     counts = {kind: found[:-new].sum() for kind, found in series.faults.items() if not found[-new:].any()}
     parts = [f"{count} {WORDING[kind][2]}" for kind, count in counts.items() if count]
     return f"{series.unit.series}, {', '.join(parts)}" if parts else ""
 
 
-def _amount(site: Site, end: datetime, series: CleanSeries) -> Iterator[Notice]:
+def _coverage_warnings(site: Site, end: datetime, series: CleanSeries) -> Iterator[Notice]:
+    """Warnings that the usable history is short, or ended some hours ago."""
     seen = ~np.isnan(series.readings)
     name = series.unit.series
     hours = seen.sum() * site.step_hours
@@ -80,7 +92,8 @@ def _amount(site: Site, end: datetime, series: CleanSeries) -> Iterator[Notice]:
         yield Notice(code="history_stale", message=message)
 
 
-def _scale(site: Site, series: CleanSeries, new: int) -> Iterator[Notice]:
+def _scale_warnings(site: Site, series: CleanSeries, new: int) -> Iterator[Notice]:
+    """A warning if the readings are far too large or too small for the unit."""
     unit = series.unit
     positive = series.readings[series.readings > 0]
     oversized = series.oversized[-new:].sum()
@@ -99,12 +112,13 @@ def _scale(site: Site, series: CleanSeries, new: int) -> Iterator[Notice]:
 
 
 def _can_judge_size(site: Site, series: CleanSeries) -> bool:
-    """A renewable's power may be next to nothing for a night or a lull."""
+    """Whether small readings point to a wrong scale. Renewable power needs a day, to outlast a night."""
     if isinstance(series.unit, Load) or wind_curve_of(series.unit):
         return True
     return bool((~np.isnan(series.readings) & ~series.capped).sum() * site.step_hours >= 24)
 
 
 def _latest(site: Site, end: datetime, found: Mask) -> str:
+    """The local time of the last step marked in `found`."""
     steps_back = int(found[::-1].argmax()) + 1
     return local_label(site, end - steps_back * step_length(site))

@@ -9,6 +9,7 @@ from solver_core.site.units import Load, Renewable
 
 Measured = Renewable | Load
 
+# What loggers write for "no reading", without the sign: runs of nines, and the limits of integer types.
 ERROR_CODES = np.array(
     [99.9, 99.99, 255, 999, 999.9, 999.99, 6999, 7999, 9999, 9999.9, 9999.99, 99999, 999999, 9999999]
     + [code / divisor for code in (2**15 - 1, 2**15, 2**16 - 1) for divisor in (1, 10, 100)]
@@ -16,8 +17,9 @@ ERROR_CODES = np.array(
 )
 OVERFLOW = 1e30
 STRONGEST_WIND = 75.0  # m/s
-# Far above any real overload, and far below a mix-up of W and kW.
+# A power above this many ratings is impossible: far above any overload, far below a mix-up of W and kW.
 MOST_RATINGS = 20.0
+# Down to this share of the rating (for a load, of its peak) below zero, a reading counts as zero.
 NEGATIVE_NOISE_SHARE = 0.1
 
 
@@ -52,7 +54,7 @@ def to_power(unit: Measured, readings: Array) -> Array:
 
 
 def error_codes(site: Site, unit: Measured, raw: Array) -> Mask:
-    """Overflows, and the numbers that loggers write for "no reading", unless they pass for a reading."""
+    """Where values are overflows or loggers' error codes. A code in the usual range counts as a reading."""
     overflowed = np.abs(raw) >= OVERFLOW
     coded = np.isin(np.abs(np.where(overflowed, 0.0, raw)).round(2), ERROR_CODES)
     if not coded.any():
@@ -64,6 +66,7 @@ def error_codes(site: Site, unit: Measured, raw: Array) -> Mask:
 
 
 def too_high(site: Site, unit: Measured, raw: Array) -> Mask:
+    """Where raw values are above any real wind speed, or far above the unit's rating."""
     highest = STRONGEST_WIND if wind_curve_of(unit) else MOST_RATINGS * rating(site, unit)
     return raw * np.sign(unit.scale) > highest / abs(unit.scale)
 

@@ -1,4 +1,8 @@
-"""From stamps as they are sent, in any order and on any clock, to samples in UTC."""
+"""Turns timestamps, in any order and with or without a UTC offset, into samples in UTC.
+
+A `wall` array holds local clock readings as seconds since 1970, as if the clock showed UTC. When clocks go
+back an hour is doubled, with a first and a second pass. When they go forward one is skipped.
+"""
 
 from datetime import datetime, timedelta, tzinfo
 
@@ -68,13 +72,17 @@ def ordered_samples(times: Array, values: Array) -> Samples:
 
 
 def from_wall_clock(wall: Array, zone: tzinfo, sent_by: float | None = None) -> Array:
-    """Seconds since 1970 for readings of the zone's clock, as they were listed. NaN for one it skipped."""
+    """UTC seconds since 1970 for local clock readings; NaN for a time that the clock skipped.
+
+    The order of the list tells the passes of a doubled hour apart. Failing that, `sent_by` does: the latest
+    UTC time that a stamp can mean.
+    """
     first, second = wall_clock_readings(wall, zone)
     times = np.where(second < first, np.nan, first)
     doubled = second > first
     if not doubled.any():
         return times
-    listed = np.arange(len(wall))[:: -1 if _is_falling(wall, doubled) else 1]
+    listed = np.arange(len(wall))[:: -1 if _is_newest_first(wall, doubled) else 1]
     for day in np.unique(wall[doubled] // DAY_S):
         hour = listed[(doubled & (wall // DAY_S == day))[listed]]
         repeat = _second_pass_by_order(wall[hour])
@@ -85,7 +93,7 @@ def from_wall_clock(wall: Array, zone: tzinfo, sent_by: float | None = None) -> 
 
 
 def wall_clock_readings(wall: Array, zone: tzinfo) -> tuple[Array, Array]:
-    """Each reading in UTC by the offset before, and after, a clock change. Mostly the two are equal."""
+    """Each reading in UTC by the offset before a clock change, and after it. They differ only at a change."""
     days, day_of = np.unique(wall // DAY_S * DAY_S, return_inverse=True)
     before, after = _offsets(days, zone, fold=0)[day_of], _offsets(days + DAY_S, zone, fold=1)[day_of]
     changes = before != after
@@ -103,6 +111,7 @@ def _utc_seconds(site: Site, stamps: list[datetime], near: datetime | None) -> A
 
 
 def _latest_stamp(site: Site, near: datetime) -> float:
+    """The latest time, in UTC seconds, that a stamp sent at `near` can mean."""
     # With hourly steps, a stamp that reads like the poll's own time is the hour that has just ended.
     slack_s = EARLY_POLL_SHARE * 60 * site.step_minutes
     return in_utc(site, near).timestamp() + (slack_s if site.step_minutes < 60 else -slack_s)
@@ -113,11 +122,13 @@ def _wall_seconds(stamps: list[datetime]) -> Array:
 
 
 def _offsets(wall: Array, zone: tzinfo, fold: int) -> Array:
+    """The zone's UTC offset in seconds at each reading. `fold` is as in `datetime`."""
     readings = ((WALL_EPOCH + timedelta(seconds=seconds)).replace(fold=fold) for seconds in wall.tolist())
     return np.array([(zone.utcoffset(reading) or timedelta()).total_seconds() for reading in readings])
 
 
-def _is_falling(wall: Array, doubled: Mask) -> bool:
+def _is_newest_first(wall: Array, doubled: Mask) -> bool:
+    """Whether the stamps are listed newest first."""
     moves = np.sign(np.diff(wall))
     telling = moves[~(doubled[1:] & doubled[:-1])]
     # Within the doubled hour, one move back is the clock change itself.
@@ -135,7 +146,10 @@ def _second_pass_by_order(wall: Array) -> Mask:
 
 
 def _is_lone_pass_second(others: Array, wall: float, if_second: float, sent_by: float | None) -> bool:
-    """An hour listed once is the first pass if stamps lead up to it, and the second if they only follow."""
+    """Whether a doubled hour that is listed only once is the second pass.
+
+    It is if the other stamps within a day all follow it or, with no such stamps, if it was over by `sent_by`.
+    """
     distances = others[np.abs(others - wall) < DAY_S] - wall
     if len(distances):
         return bool(distances.min() > 0)

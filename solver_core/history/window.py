@@ -15,15 +15,16 @@ from solver_core.site.site import Site
 from solver_core.weather.documents import Feed
 from solver_core.weather.on_steps import weather_at
 
+# Only values dropped this recently get a warning.
 REPORTED_SECONDS = 24 * 3600
 
 
 def history_before(
     site: Site, samples: Mapping[str, Samples], start: datetime, caps: Mapping[str, Array] | None = None
 ) -> tuple[StepHistory, list[Notice]]:
-    """The steps that the forecaster reads, from samples stamped before `start`.
+    """The step means that the forecaster reads, from samples stamped before `start`, and warnings.
 
-    Error codes go before averaging, so that one bad minute does not spoil its step.
+    Error codes are removed before averaging, so that one bad minute does not spoil its step.
     """
     values, warnings = {}, []
     for series in site.series:
@@ -44,6 +45,7 @@ def history_before(
 
 
 def with_weather(site: Site, history: StepHistory, feed: Feed | None) -> StepHistory:
+    """The history with the weather forecasts that had been issued by its end."""
     if not feed:
         return history
     return history.model_copy(update={"weather": weather_at(site, feed, history.end, history_steps(site))})

@@ -1,4 +1,4 @@
-"""Cross-checks of what a poll and its history say.
+"""Cross-checks of a poll's state, history and forecast against each other, to catch faulty sensors.
 
 `__init__.pyi` names what it offers. Each name is loaded on first use.
 """

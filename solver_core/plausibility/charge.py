@@ -1,4 +1,4 @@
-"""Charge must follow power."""
+"""Checks a storage's reported charge (the reading) against the energy counted from its power (the count)."""
 
 from math import hypot, inf
 
@@ -12,10 +12,11 @@ from solver_core.site.site import Site
 from solver_core.site.state import PlantState
 from solver_core.site.units import Storage
 
-# All are shares of the capacity. A reading is distrusted once it is this far from the count, beyond doubt.
+# All are shares of the capacity. A reading is distrusted once it is this far from the count, beyond the
+# count's uncertainty. Less finds a fault sooner, but raises more false alarms: see benchmarks/bad_inputs.py.
 APART_IF_STILL, APART_IF_MOVING = 0.05, 0.15
 # It is trusted again once it has moved this far along with the count.
-TELLING_MOVE = 0.05
+MOVE_TO_REGAIN_TRUST = 0.05
 # A comparison ends without a verdict once the count is this unsure.
 MOST_DOUBT_IF_STILL, MOST_DOUBT_IF_MOVING = 0.15, 0.05
 
@@ -23,7 +24,10 @@ MOST_DOUBT_IF_STILL, MOST_DOUBT_IF_MOVING = 0.15, 0.05
 def check_charge(
     site: Site, state: PlantState, flows: Flows, last: LastPoll
 ) -> tuple[PlantState, dict[str, ChargeCount], list[Notice]]:
-    """The state with the lower of reading and count, for each storage whose reading is distrusted."""
+    """The state to plan on, the counts for the next poll, and warnings.
+
+    A storage whose reading is distrusted is planned on the lower of its reading and its count.
+    """
     planned, counts, warnings = dict(state.storages), {}, []
     for storage in site.storages:
         entry = state.storages.get(storage.id)
@@ -48,7 +52,7 @@ def check_charge(
 def _after_a_step(
     storage: Storage, count: ChargeCount, reading: float, power: Estimate | None, hours: float
 ) -> ChargeCount:
-    """`power` is None if it is not known, as after a gap. The comparison then begins anew."""
+    """The count one step later. If `power` is unknown (None), as after a gap, the comparisons begin anew."""
     if power is None:
         return ChargeCount.starting_at(reading, count.counted)
     capacity, doubt = storage.capacity, hours * power.doubt
@@ -64,7 +68,7 @@ def _after_a_step(
 
     # Errors add up while nothing corrects the count, so it leans towards empty.
     counted = None if count.counted is None else possible(count.counted + gain - min(doubt, abs(gain) / 10))
-    # Errors that cancelled the power so exactly, step after step, would be a growing coincidence.
+    # Errors add in quadrature here: they are unlikely to cancel the power exactly, step after step.
     still = continued(count.since_moved, hypot(count.since_moved.doubt, doubt))
     moving = continued(count.since_agreed, count.since_agreed.doubt + doubt)
     has_moved = abs(reading - still.anchor) >= CHARGE_RESOLUTION * capacity / 2
@@ -73,7 +77,7 @@ def _after_a_step(
         if abs(reading - expected) > comparison.doubt + apart * capacity:
             return ChargeCount.starting_at(reading, possible(expected) if counted is None else counted)
     moved, fresh = reading - moving.anchor, Comparison(anchor=reading)
-    if abs(moved) >= TELLING_MOVE * capacity and abs(moved - moving.change) <= abs(moved) / 2:
+    if abs(moved) >= MOVE_TO_REGAIN_TRUST * capacity and abs(moved - moving.change) <= abs(moved) / 2:
         return ChargeCount.starting_at(reading)
     return ChargeCount(
         since_moved=fresh if has_moved or still.doubt > MOST_DOUBT_IF_STILL * capacity else still,

@@ -1,4 +1,4 @@
-"""All cross-checks, in order. Where sources disagree, the plan takes the side that keeps the lights on."""
+"""Runs all cross-checks in order. Where sources disagree, the plan takes the one that is safer for supply."""
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime
@@ -29,7 +29,7 @@ NO_POLL, NO_STATE = LastPoll(), PlantState()
 
 
 class CheckedInputs(NamedTuple):
-    """What to plan on."""
+    """The inputs of a plan after the cross-checks, with the `tracking` to keep for the next poll."""
 
     state: PlantState
     history: StepHistory
@@ -48,7 +48,11 @@ def cross_check(
     last: LastPoll = NO_POLL,
     orders: Sequence[Order] = (),
 ) -> CheckedInputs:
-    """Refuses only a load without any usable history. Without a `state`, it checks the history alone."""
+    """Check and mend a poll's inputs for the step that begins at `start`.
+
+    Raises only for a load without any usable history. Without a `state`, it checks the history alone. `caps`
+    holds, by renewable id, the cap that was set in each past step.
+    """
     state, of_power = check_measured_power(site, state)
     samples, of_samples = check_samples(site, samples, start)
     history, of_steps = history_before(site, samples, start, caps)
@@ -71,6 +75,6 @@ def cross_check(
 def believable_history(
     site: Site, samples: Mapping[str, Samples], end: datetime, caps: Mapping[str, Array]
 ) -> StepHistory:
-    """What forecasts may be scored against: no wrong signs and no dead meters, and nothing filled in."""
+    """The history to score forecasts against: wrong signs mended, and dead meters' zeros removed."""
     history, _ = history_before(site, check_samples(site, samples, end)[0], end, caps)
     return check_zero_loads(site, history, Flows(site, NO_STATE, history, NO_POLL))[0]

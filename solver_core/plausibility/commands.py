@@ -1,4 +1,4 @@
-"""Generators must do as they were told."""
+"""Checks that generators followed their commands, and plans around those that failed to start or tripped."""
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
@@ -18,10 +18,13 @@ from solver_core.site.state import GeneratorState, PlantState
 from solver_core.site.units import Generator
 from solver_core.tree.documents import GivenForecast
 
+# A start that takes this long has failed. Longer suits slow engines, but relies on a dead one for longer.
 LONGEST_START_MINUTES = 3.0
+# After this many failures in a row, a generator is left out until `RETRY_AFTER` has passed, if there are
+# others. More tries bring one back sooner, but risk more failed starts.
 TRIES = 2
 RETRY_AFTER = timedelta(hours=6)
-# A generator that runs below this share of its p_min has its breaker open.
+# A generator that runs below this share of its p_min is taken to have its breaker open.
 IDLE_SHARE = 0.1
 
 
@@ -33,7 +36,10 @@ def check_commands(
     last: LastPoll,
     orders: Sequence[Order],
 ) -> tuple[PlantState, dict[str, FailedStarts], list[Notice]]:
-    """The state to plan on, in which no load depends on a generator that has failed, if there are others."""
+    """The state to plan on, each generator's failed starts, and warnings.
+
+    In that state no load depends on a generator that has failed, if there are others.
+    """
     now, records, warnings = history.end, {}, []
     for generator in site.generators:
         entry = state.generators.get(generator.id)
@@ -64,6 +70,7 @@ def _delivers(generator: Generator, entry: GeneratorState) -> bool:
 def _record(
     site: Site, generator: Generator, entry: GeneratorState, last: LastPoll, now: datetime
 ) -> FailedStarts | None:
+    """The generator's failed starts, brought up to date with this poll; None if it delivers or has none."""
     record = last.tracking.generators.get(generator.id)
     if _delivers(generator, entry):
         return None
@@ -83,7 +90,10 @@ def _without_relying_on(
     forecast: GivenForecast | None,
     failed: dict[str, FailedStarts],
 ) -> PlantState:
-    """A failed generator is tried again only where another failure would lose no load that could be saved."""
+    """The state with failed generators made unavailable, or backed up by making the others run.
+
+    A failed generator is tried again only where another failure would lose no load that could be saved.
+    """
     others = {g.id: g.p_max for g in plant.site.generators if g.p_max > 0 and g.id not in failed}
     if not others:
         return state

@@ -14,31 +14,31 @@ class FailedStarts(Schema):
     failures: int = 0
     """Failed starts and trips in a row."""
     failed_at: datetime | None = None
-    """The start of the step at which the last one was seen."""
+    """The start of the step at which the last failure was seen."""
     waited_minutes: float = 0.0
     """How long the present start has been waited for."""
 
 
 class Comparison(Schema):
-    """A storage's reading against its power, over some steps. All are energies."""
+    """A storage's reported energy against its power over some steps, in `power_unit` times an hour."""
 
     anchor: float
-    """The reading at their start."""
+    """The reported energy at the start of those steps."""
     change: float = 0.0
     """By how much the power since then must have changed the charge."""
     doubt: float = 0.0
-    """How far off that may be."""
+    """How far off `change` may be."""
 
 
 class ChargeCount(Schema):
-    """A storage's energy, counted from its power."""
+    """A storage's energy as counted from its power, to check the charge that it reports."""
 
     since_moved: Comparison
-    """Since the reading last moved. It shows one that has stuck."""
+    """The comparison since the reading last moved, which reveals a stuck reading."""
     since_agreed: Comparison
-    """Since it last agreed with the power. It shows one that jumps, or goes the wrong way."""
+    """The comparison since reading and power last agreed, which reveals a jump or a wrong direction."""
     counted: float | None = None
-    """While the reading is distrusted, the energy by the count alone."""
+    """The energy by the count alone, in `power_unit` times an hour; null while the reading is trusted."""
 
     @classmethod
     def starting_at(cls, reading: float, counted: float | None = None) -> "ChargeCount":
@@ -50,24 +50,26 @@ class Tracking(Schema):
     """What the cross-checks have seen so far."""
 
     generators: dict[str, FailedStarts] = {}
-    """Those that have not followed a command to run."""
+    """By id, the generators that have not followed a command to run."""
     storages: dict[str, ChargeCount] = {}
-    """The count of each storage in service."""
+    """By id, the energy count of each storage in service."""
     zero_is_false: dict[str, bool] = {}
-    """For each load's series that reads zero, whether the units' power has disproved or confirmed that."""
+    """For each load series that reads zero: true if the units' power disproved that, false if it agreed."""
     unbalanced_hours: float = 0.0
-    """For how long the units have given more than the loads' meters read; negative for less."""
+    """Hours for which the units have given more than the loads' meters read; negative for less."""
 
 
 @dataclass(frozen=True)
 class LastPoll:
-    """The last live poll and its answer. The default stands for none."""
+    """The last live poll and its answer. The defaults mean that there was none."""
 
     hours_ago: float = float("inf")
-    """From where its plan began to where this one's does."""
+    """Hours from the start of its plan to the start of the present one."""
     began_with_its_step: bool = True
+    """Whether its plan began at the start of a step, not in mid-step."""
     state: PlantState = field(default_factory=PlantState)
     told_on: Mapping[str, bool] = field(default_factory=dict)
+    """By generator id, whether it was told to run."""
     setpoints: Mapping[str, float] = field(default_factory=dict)
     tracking: Tracking = field(default_factory=Tracking)
 

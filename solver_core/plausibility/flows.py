@@ -17,13 +17,16 @@ from solver_core.site.site import Site
 from solver_core.site.state import GeneratorState, PlantState, StorageState, UnitState
 from solver_core.site.units import DumpLoad, FlexibleLoad, Generator, Renewable, Storage
 
-# Shares of a power. The first covers a meter's error and line losses; the second also a step's swings.
+# Uncertainties, as shares of a power. The first covers a meter's error and line losses, the second also
+# swings within a step. Larger ones raise fewer false alarms, but hide small faults.
 METER_DOUBT, SETPOINT_DOUBT = 0.05, 0.1
 WIND_CURVE_DOUBT = 0.15  # of p_max
 CHARGE_RESOLUTION = 0.01  # of the capacity
 
 
 class Estimate(NamedTuple):
+    """A power and its uncertainty, both in the site's `power_unit`."""
+
     power: float
     doubt: float
     """How far off it may be."""
@@ -35,11 +38,14 @@ def total(estimates: Iterable[Estimate]) -> Estimate:
 
 
 def _within(power: float, share: float) -> Estimate:
+    """An estimate that is uncertain by this share of its power."""
     return Estimate(power, share * abs(power))
 
 
 @dataclass(frozen=True, eq=False)
 class Flows:
+    """Estimates of the units' mean power in the last step, from the state, history and last setpoints."""
+
     site: Site
     state: PlantState
     history: StepHistory
@@ -47,7 +53,7 @@ class Flows:
 
     @cached_property
     def load(self) -> Estimate | None:
-        """All loads, if each has a reading."""
+        """The power of all loads together; None unless each has a reading."""
         power = sum(self.reading(load) for load in self.site.loads)
         return None if isnan(power) else _within(power, METER_DOUBT)
 
@@ -66,7 +72,7 @@ class Flows:
 
     @cached_property
     def storages(self) -> list[Estimate | None]:
-        """By their own meters or the change in their charge; None where neither is known."""
+        """Each storage's power, by its meter or the change in its charge; None where neither is known."""
         return [self._storage(storage) for storage in self.site.storages]
 
     @property
@@ -83,15 +89,16 @@ class Flows:
 
     @property
     def has_state(self) -> bool:
+        """Whether the poll reports any generator or storage."""
         return bool(self.state.generators or self.state.storages)
 
     def reading(self, unit: Measured) -> float:
-        """In power; NaN if the last step has none."""
+        """A load's or renewable's power in the history's last step; NaN if that has none."""
         readings, _ = screen(self.site, unit, raw_steps(self.history, unit.series))
         return float(to_power(unit, readings[-1:])[0]) if len(readings) else np.nan
 
     def storage_power(self, storage: Storage) -> Estimate | None:
-        """By its meter and by the balance of all else, but never from its charge."""
+        """A storage's power, by its meter or the power balance. Never by its charge, which this checks."""
         metered, balanced = self.state.storages[storage.id].power, self._by_balance(storage)
         if metered is None:
             return balanced
@@ -100,6 +107,7 @@ class Flows:
         return Estimate(metered, METER_DOUBT * abs(metered) + disagreement)
 
     def _setpoint(self, unit_id: str) -> float | None:
+        """The unit's last setpoint, if that held all through the last step."""
         return self.last.setpoints.get(unit_id) if self.last.ruled_last_step(self.site.step_hours) else None
 
     def _generator(self, generator: Generator) -> Estimate:
@@ -133,6 +141,7 @@ class Flows:
         return _within(logged, METER_DOUBT)
 
     def _sink(self, sink: DumpLoad | FlexibleLoad) -> Estimate:
+        """A dump load's or flexible load's power, negative since it consumes."""
         entry = self.state.dump_loads.get(sink.id) or self.state.flexible_loads.get(sink.id) or UnitState()
         taken = self._setpoint(sink.id) if entry.power is None else entry.power
         if taken is None:
@@ -155,7 +164,7 @@ class Flows:
         return Estimate(power, CHARGE_RESOLUTION * storage.capacity / last.hours_ago)
 
     def _by_balance(self, storage: Storage) -> Estimate | None:
-        """Its setpoint, and its droop share of what the units without a meter had to add to theirs."""
+        """A storage's setpoint plus its droop share of the power imbalance; None if that is not known."""
         site, state, own = self.site, self.state, self._setpoint(storage.id)
         is_split = any(not line.available or line.p_max == 0 for line in state.lines.values())
         if own is None or self.load is None or is_split:

@@ -1,4 +1,4 @@
-"""A given forecast must resemble the place."""
+"""Checks a forecast that the caller gives against what the site's history shows at each time of day."""
 
 from typing import NamedTuple
 
@@ -18,38 +18,46 @@ from solver_core.tree.given import read_tree
 
 # The same time of day is this much on either side.
 SAME_TIME_MINUTES = 60
+# A time of day is judged only once it has readings on this many days.
 FEWEST_DAYS = 2
 # Weather can hide what a renewable is capable of for many days, though no weather brings sun at night.
 FEWEST_DAYS_OF_WEATHER = 14
+# A forecast is contradicted if it is off by this factor. Lower catches more, but overrules unusual days.
 FAR_FACTOR = 3.0
 NOTICEABLE_SHARE, DARK_SHARE = 0.1, 0.02  # of the rating or the peak
 
 
-class _Seen(NamedTuple):
-    """For each step of the forecast, at its time of day. NaN where too little was seen."""
+class _DailyProfile(NamedTuple):
+    """A unit's past power at the time of day of each forecast step; NaN where too little is known."""
 
     lowest: Array
     usual: Array
+    """The median."""
     highest: Array
     peak: float
+    """The highest power at any time."""
     days: float
+    """How much usable history there is."""
 
 
 def check_forecast(
     site: Site, history: StepHistory, given: GivenForecast | None
 ) -> tuple[GivenForecast | None, list[Notice]]:
-    """Where it promises too much, the history takes its place. A tree is always solved as given."""
+    """The forecast, with the historical median where it is far too optimistic, and warnings.
+
+    A load forecast that is far too high, or a forecast given as a tree, gets a warning but is not changed.
+    """
     if given is None or not history.values:
         return given, []
     paths, warnings, mended = _paths_of(site, given), [], {}
     for unit in (unit for unit in site.measured_units if unit.id in paths):
         typical = np.median(paths[unit.id], axis=0)
-        seen = _seen(site, unit, history, len(typical))
-        too_bright, too_gloomy = _contradictions(unit, typical, seen)
-        if too_bright.any() and given.tree is None:
+        seen = _daily_profile(site, unit, history, len(typical))
+        too_optimistic, too_pessimistic = _contradictions(unit, typical, seen)
+        if too_optimistic.any() and given.tree is None:
             safer = np.maximum(paths[unit.id], seen.usual) if isinstance(unit, Load) else seen.usual
-            mended[unit.id] = np.where(too_bright, safer, paths[unit.id])
-        if (wrong := too_bright if too_bright.any() else too_gloomy).any():
+            mended[unit.id] = np.where(too_optimistic, safer, paths[unit.id])
+        if (wrong := too_optimistic if too_optimistic.any() else too_pessimistic).any():
             warnings.append(_warning(site, unit, history, typical, seen, wrong, unit.id in mended))
     if given.mean is not None:
         given = given.model_copy(update={"mean": given.mean | {n: p[0].tolist() for n, p in mended.items()}})
@@ -60,7 +68,7 @@ def check_forecast(
 
 
 def _paths_of(site: Site, given: GivenForecast) -> dict[str, Array]:
-    """By unit, members by steps."""
+    """The forecast by unit id, as an array of ensemble members by steps. A tree gives its mean."""
     if given.tree is not None:
         mean = read_tree(site, given.tree).mean_scenario()
         return dict(zip(mean.unit_ids, mean.values[1:].T[:, None], strict=True))
@@ -71,9 +79,9 @@ def _paths_of(site: Site, given: GivenForecast) -> dict[str, Array]:
     }
 
 
-def _seen(site: Site, unit: Measured, history: StepHistory, steps: int) -> _Seen:
+def _daily_profile(site: Site, unit: Measured, history: StepHistory, steps: int) -> _DailyProfile:
     series, day = clean_series(site, unit, history), MINUTES_A_DAY // site.step_minutes
-    # Under our own cap, a reading says nothing of how much there could have been.
+    # A curtailed reading does not show how much power was available.
     power = np.where(series.capped, np.nan, series.power)
     days = np.concatenate([np.full(-len(power) % day, np.nan), power]).reshape(-1, day)
     reach = max(1, SAME_TIME_MINUTES // site.step_minutes)
@@ -84,11 +92,11 @@ def _seen(site: Site, unit: Measured, history: StepHistory, steps: int) -> _Seen
     by_time = np.where(is_known, np.take_along_axis(around, ranks, axis=0), np.nan)
     lowest, usual, highest = by_time[:, np.arange(steps) % day]
     peak = float(np.max(series.power, initial=0.0, where=np.isfinite(series.power)))
-    return _Seen(lowest, usual, highest, peak, float(np.isfinite(power).sum() / day))
+    return _DailyProfile(lowest, usual, highest, peak, float(np.isfinite(power).sum() / day))
 
 
-def _contradictions(unit: Measured, given: Array, seen: _Seen) -> tuple[Mask, Mask]:
-    """The steps in which it is far easier on the supply than anything seen, and far harder."""
+def _contradictions(unit: Measured, given: Array, seen: _DailyProfile) -> tuple[Mask, Mask]:
+    """Masks of the steps in which the forecast is far too optimistic for supply, and far too pessimistic."""
     if isinstance(unit, Load):
         too_low = (given < seen.lowest / FAR_FACTOR) & (seen.lowest > NOTICEABLE_SHARE * seen.peak)
         return too_low, (given > FAR_FACTOR * seen.peak) & ~np.isnan(seen.highest)
@@ -99,7 +107,13 @@ def _contradictions(unit: Measured, given: Array, seen: _Seen) -> tuple[Mask, Ma
 
 
 def _warning(
-    site: Site, unit: Measured, history: StepHistory, given: Array, seen: _Seen, wrong: Mask, is_mended: bool
+    site: Site,
+    unit: Measured,
+    history: StepHistory,
+    given: Array,
+    seen: _DailyProfile,
+    wrong: Mask,
+    is_mended: bool,
 ) -> Notice:
     step = int(wrong.argmax())
     outcome = "The plan goes by the history there" if is_mended else "It is planned as given"

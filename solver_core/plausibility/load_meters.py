@@ -1,4 +1,4 @@
-"""Power must balance: a load's meter against its own past, and against what the units deliver."""
+"""Checks the loads' meters against their own past, and against the power that the units deliver."""
 
 from math import isnan
 from typing import NamedTuple
@@ -18,17 +18,23 @@ from solver_core.site.site import Site
 from solver_core.site.units import Load
 
 # Shares of a load's usual power: what counts as zero, and the least delivery that disproves a zero.
+# benchmarks/bad_inputs.py measures how soon a dead meter is found, and counts false alarms.
 ZERO_SHARE, DISPROVING_SHARE = 0.03, 0.15
+# A smaller mismatch than this is put down to metering.
 NOTICEABLE_SHARE = 0.02  # of all that the site can supply
+# Zeros for longer than this are taken for a dead meter. Shorter finds one sooner, but doubts real outages.
 LONGEST_OUTAGE_HOURS = 6.0
 # A zero that nothing has disproved for this long is taken as true.
 BELIEVED_AFTER_HOURS = 7 * 24.0
-# A load that has rested this often, such as a pump, may do so for twice as long as it ever has.
-RESTS_OF_A_HABIT = 3
+# A load that has been off this often, such as a pump, may be off for twice as long as it ever was.
+FEWEST_IDLE_PERIODS = 3
+# Supply and load must differ by this share, for this long. Less acts sooner, but also on passing errors.
 UNBALANCED_SHARE, UNBALANCED_HOURS = 0.2, 2.0
 
 
 class _Zeros(NamedTuple):
+    """The runs of steps in which a load's series reads zero, or nearly."""
+
     usual: float
     """The median power when it is not zero."""
     too_long: Indices
@@ -36,6 +42,7 @@ class _Zeros(NamedTuple):
     present: Indices
     """The steps of the run that has not ended."""
     longest_hours: float
+    """The longest run that an outage, or the load's usual idle periods, would explain."""
 
 
 def check_zero_loads(
@@ -52,7 +59,7 @@ def check_zero_loads(
         if zeros is None:
             continue
         raw[zeros.too_long] = np.nan
-        hours, delivered = len(zeros.present) * site.step_hours, _left_for(site, series, flows)
+        hours, delivered = len(zeros.present) * site.step_hours, _delivered_to(site, series, flows)
         verdict = _verdict(site, load, zeros, delivered, flows) if hours else None
         if verdict is not None:
             verdicts[series] = verdict
@@ -63,7 +70,7 @@ def check_zero_loads(
             _fill_in(
                 raw, max(delivered.power, 0.0) / scale, flows.is_metered and delivered.doubt < zeros.usual
             )
-            warnings.append(_dead(site, history, series, zeros, bool(verdict)))
+            warnings.append(_dead_meter_warning(site, history, series, zeros, bool(verdict)))
         if is_dead or len(zeros.too_long):
             history = history.with_series(series, raw)
     return history, verdicts, warnings
@@ -82,12 +89,14 @@ def _zeros(site: Site, power: Array) -> _Zeros | None:
     lengths = run_lengths(is_zero)
     ended = len(seen) - lengths[-1]
     earlier = lengths[:ended][np.diff(is_zero[:ended], prepend=False) & is_zero[:ended]] * site.step_hours
-    rests = earlier[earlier >= 1.0]
-    longest = max(LONGEST_OUTAGE_HOURS, 2 * rests.max() if len(rests) >= RESTS_OF_A_HABIT else 0.0)
+    idle_hours = earlier[earlier >= 1.0]
+    longest = max(
+        LONGEST_OUTAGE_HOURS, 2 * idle_hours.max() if len(idle_hours) >= FEWEST_IDLE_PERIODS else 0.0
+    )
     return _Zeros(usual, steps[:ended][lengths[:ended] * site.step_hours > longest], steps[ended:], longest)
 
 
-def _left_for(site: Site, series: str, flows: Flows) -> Estimate:
+def _delivered_to(site: Site, series: str, flows: Flows) -> Estimate:
     """What the units gave, less what the other loads' meters account for."""
     others = sum(flows.reading(load) for load in site.loads if load.series != series)
     if isnan(others) or not flows.has_state:
@@ -96,10 +105,10 @@ def _left_for(site: Site, series: str, flows: Flows) -> Estimate:
 
 
 def _verdict(site: Site, load: Load, zeros: _Zeros, delivered: Estimate, flows: Flows) -> bool | None:
-    """Whether the zero is false. Where this poll cannot tell, the last verdict stands."""
+    """Whether the units' power disproves the zero. If this poll cannot tell, the last verdict, or None."""
     noticeable = DISPROVING_SHARE * zeros.usual or NOTICEABLE_SHARE * rating(site, load)
     earlier, is_whole = flows.last.tracking.zero_is_false.get(load.series), all(flows.storages)
-    # What a generator gives to a resting load's site may be going into a storage of which nothing is known.
+    # While the load is really off, a generator's power may be going into a storage of which nothing is known.
     may_be_charging = not is_whole and (earlier is False or zeros.longest_hours > LONGEST_OUTAGE_HOURS)
     if delivered.power - delivered.doubt > noticeable and not may_be_charging:
         return True
@@ -109,14 +118,17 @@ def _verdict(site: Site, load: Load, zeros: _Zeros, delivered: Estimate, flows: 
 
 
 def _fill_in(raw: Array, delivered: float, is_exact: bool) -> None:
-    """The units' meters stand in for the load's. A rough figure does so only if nothing else is left."""
+    """Write the delivered power into a dead meter's newest steps: if it is exact, or history is too short."""
     if np.isfinite(raw).sum() < FEWEST_STEPS:
         raw[-FEWEST_STEPS:] = delivered
     elif is_exact and delivered:
         raw[-1] = delivered
 
 
-def _dead(site: Site, history: StepHistory, series: str, zeros: _Zeros, is_disproved: bool) -> Notice:
+def _dead_meter_warning(
+    site: Site, history: StepHistory, series: str, zeros: _Zeros, is_disproved: bool
+) -> Notice:
+    """The warning that a load's meter seems dead."""
     since = history.end - (len(raw_steps(history, series)) - int(zeros.present[0])) * step_length(site)
     reason = (
         "while the units report that they deliver" if is_disproved else "longer than an outage would last"
@@ -129,7 +141,10 @@ def _dead(site: Site, history: StepHistory, series: str, zeros: _Zeros, is_dispr
 
 
 def check_balance(site: Site, history: StepHistory, flows: Flows) -> tuple[StepHistory, float, list[Notice]]:
-    """Where all units are metered and keep disagreeing with the loads' meters, the higher figure counts."""
+    """Compare the units' metered power with the loads' meters, and scale up loads that keep reading low.
+
+    Returns the history, the new `Tracking.unbalanced_hours`, and warnings.
+    """
     last, load, supply = flows.last, flows.load, flows.supply
     if load is None or not flows.is_metered:
         return history, 0.0, []

@@ -1,10 +1,10 @@
-"""A unit's measured power must lie within its rating."""
+"""Checks that the power that each unit reports lies within its rating."""
 
 from solver_core.schema import Notice
 from solver_core.site.site import Site
 from solver_core.site.state import PlantState
 
-# A meter reads a little past its rating in overload, and below zero at rest.
+# A share of the unit's range: a meter reads a little past the rating in overload, and below zero at rest.
 POWER_TOLERANCE = 0.25
 
 

@@ -1,4 +1,4 @@
-"""Raw samples that cannot mean what the site takes them for: a wrong sign, or a mean over too long."""
+"""Checks raw samples for a wrong sign, and for means over too long a time."""
 
 from collections.abc import Mapping
 from datetime import datetime
@@ -14,10 +14,11 @@ from solver_core.site.site import Site
 from solver_core.site.units import Load
 from solver_core.time_units import HOUR_S
 
+# A wrong sign is looked for in this much of the newest history.
 JUDGED_HOURS = 48.0
-# A unit's own consumption stays above minus this share of its rating, and a load meter's offset of its peak.
+# How far below zero a healthy series goes: a share of a renewable's rating, and of a load's peak.
 STANDBY_SHARE, OFFSET_SHARE = 0.03, 0.1
-# Less than this below zero is a glitch, which cleaning takes care of.
+# A shorter time below zero is a glitch, which cleaning takes care of.
 FEWEST_NEGATIVE_HOURS = 2.0
 # A mean over longer than this hides the night, a lull or the evening's peak.
 LONGEST_SAMPLE_HOURS = {"solar": 3.0, "other": 3.0, "wind": 6.0, "load": 6.0}
@@ -26,9 +27,9 @@ LONGEST_SAMPLE_HOURS = {"solar": 3.0, "other": 3.0, "wind": 6.0, "load": 6.0}
 def check_samples(
     site: Site, samples: Mapping[str, Samples], end: datetime
 ) -> tuple[dict[str, Samples], list[Notice]]:
-    """The samples before `end`, as they can be planned on.
+    """The samples before `end`, with wrong signs mended and coarse renewable samples dropped, and warnings.
 
-    Renewables come first, for a net load needs them.
+    Renewables are checked first, since their power is added back to a net load.
     """
     checked, warnings = {}, []
     for series, unit in {unit.series: unit for unit in site.measured_units}.items():
@@ -41,16 +42,17 @@ def check_samples(
         if not len(times):
             continue
         hours = durations(times, 60.0 * site.step_minutes) / HOUR_S
-        for check in (_signs, _resolution):
+        for check in (_check_sign, _check_resolution):
             values, message = check(site, unit, checked, hours)
             checked[series] = Samples(times, values)
             warnings += [message] if message else []
     return checked, warnings
 
 
-def _signs(
+def _check_sign(
     site: Site, unit: Measured, samples: Mapping[str, Samples], hours: Array
 ) -> tuple[Array, Notice | None]:
+    """The series' raw values, mended if they seem negated or a net load, and a warning if so."""
     times, raw = samples[unit.series]
     if not (raw * unit.scale < 0).any() or is_two_way(site, unit):
         return raw, None
@@ -85,12 +87,13 @@ def _signs(
 
 
 def _is_one_run(is_negative: Mask, is_positive: Mask) -> bool:
-    """A meter that is wired the wrong way round stays below zero. A net load comes and goes."""
+    """Whether the negative readings form one run, as from a reversed meter. A net load's come and go."""
     signs = is_negative[is_negative | is_positive]
     return bool(np.sum(np.diff(signs, prepend=False) & signs) == 1)
 
 
 def _renewable_power(site: Site, samples: Mapping[str, Samples], times: Array) -> Array:
+    """The power of all renewables together, interpolated to these times."""
     power = np.zeros(len(times))
     for unit in site.renewables:
         own = samples.get(unit.series)
@@ -100,9 +103,10 @@ def _renewable_power(site: Site, samples: Mapping[str, Samples], times: Array) -
     return power
 
 
-def _resolution(
+def _check_resolution(
     site: Site, unit: Measured, samples: Mapping[str, Samples], hours: Array
 ) -> tuple[Array, Notice | None]:
+    """The raw values, and a warning if samples span too long. A renewable's such samples become NaN."""
     raw, is_load = samples[unit.series].values, isinstance(unit, Load)
     longest = max(LONGEST_SAMPLE_HOURS[getattr(unit, "kind", "load")], site.step_hours)
     is_coarse = (hours > longest) & ~np.isnan(raw)

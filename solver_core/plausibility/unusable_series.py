@@ -1,4 +1,4 @@
-"""One bad series must not stop a site."""
+"""Stands in for series that are too short or far too large, so that one bad series does not stop a site."""
 
 import numpy as np
 
@@ -14,13 +14,14 @@ from solver_core.site.state import PlantState, UnitState
 from solver_core.site.units import Load
 from solver_core.tree.documents import GivenForecast
 
+# W sent for kW or kW for MW, and W sent for MW.
 UNIT_MIX_UPS = (1e3, 1e6)
 
 
 def plan_around_unusable(
     site: Site, history: StepHistory, state: PlantState, forecast: GivenForecast | None
 ) -> tuple[StepHistory, list[Notice]]:
-    """A renewable without a usable history counts as zero. A load's is made usable, if anything is there."""
+    """The history with unusable renewables planned at zero and loads mended where possible, and warnings."""
     warnings, sent = [], history
     for unit in units_to_forecast(site, forecast):
         problem = history_problem(site, unit, sent)
@@ -29,7 +30,9 @@ def plan_around_unusable(
         is_short = isinstance(problem, TooLittleHistoryError)
         if isinstance(unit, Load):
             raw = raw_steps(sent, unit.series)
-            mended, notices = (_doubled(site, unit, raw), []) if is_short else _rescaled(site, unit, raw)
+            mended, notices = (
+                (_with_lone_step_repeated(site, unit, raw), []) if is_short else _rescaled(site, unit, raw)
+            )
             history = history if mended is None else history.with_series(unit.series, mended)
             warnings += notices
             continue
@@ -43,8 +46,8 @@ def plan_around_unusable(
     return history, warnings
 
 
-def _doubled(site: Site, load: Load, raw: Array) -> Array | None:
-    """A lone step also stands for its neighbour. None if there is not even one."""
+def _with_lone_step_repeated(site: Site, load: Load, raw: Array) -> Array | None:
+    """The series with its one usable step copied to a neighbour, to make two. None if it has none."""
     known = np.flatnonzero(np.isfinite(screen(site, load, raw)[0]))
     if not len(known):
         return None
@@ -53,7 +56,7 @@ def _doubled(site: Site, load: Load, raw: Array) -> Array | None:
 
 
 def _rescaled(site: Site, load: Load, raw: Array) -> tuple[Array | None, list[Notice]]:
-    """Readings that are far too large, as they would be in the next larger unit that the site can supply."""
+    """The series with its oversized readings divided by a thousand or a million; None if neither fits."""
     oversized = screen(site, load, raw)[1]
     typical = float(np.median(raw[oversized])) * load.scale
     factor = next((factor for factor in UNIT_MIX_UPS if typical / factor <= rating(site, load)), None)

@@ -1,1 +1,1 @@
-"""Measurements from CSV files as people and loggers save them. `reader.read_csv` is the way in."""
+"""Reads measurements from CSV files as people and loggers save them. Start at `reader.read_csv`."""

@@ -1,4 +1,4 @@
-"""From the unit and the stamps of a file to the mean power or speed that a site keeps."""
+"""Converts a file's values, energies and meter readings too, to the mean power or speed that a site keeps."""
 
 from typing import NamedTuple
 
@@ -14,17 +14,21 @@ from solver_core.history.documents import Samples
 from solver_core.limits import MAX_MAGNITUDE
 from solver_core.site.site import Site
 
+# What loggers write for "no reading".
 SENTINELS = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -32767, -32768)
+# A series that rises this often and never falls looks like a meter reading. Fewer could be a morning's ramp.
 LEAST_COUNTER_RISES = 48
 
 
 class Conversion(NamedTuple):
+    """The factor to the series' own unit, and whether the values are energies that must become powers."""
+
     factor: float
     is_energy: bool
 
 
 def given_units(site: Site, options: CsvOptions) -> dict[str, str]:
-    """The option `unit` by series. One without a series is for all that it can describe."""
+    """The option `unit`, by series. An entry that names no series covers all speeds, or all other series."""
     for_all: dict[str, str] = {}
     by_name = {}
     for entry in options.unit:
@@ -51,7 +55,10 @@ def given_units(site: Site, options: CsvOptions) -> dict[str, str]:
 def conversion(
     site: Site, series: str, unit: str | None, is_given: bool, options: CsvOptions, place: str
 ) -> Conversion:
-    """How to get from `unit`, stated at `place` or given by the caller, to the series' own."""
+    """The conversion from `unit` to the series' own. `place` says where the file states it, for errors.
+
+    A power or a speed is converted only if the caller gave its unit (`is_given`): a label may be wrong.
+    """
     kept = kept_unit(site, series)
     if unit is None:
         return Conversion(1.0, is_energy=bool(options.energy) and not _is_speed(kept))
@@ -88,7 +95,7 @@ def conversion(
 
 
 def scaled(values: Array, factors: Array | float) -> Array:
-    """Sentinels stay as they are, so that cleaning still knows them."""
+    """The values times the factors, with NaN for absurd sizes. Sentinels stay, for cleaning to find."""
     # Dividing by 1000 is exact where multiplying by 0.001 is not.
     products = np.where(np.less(factors, 1), values / (1 / factors), values * factors)
     return np.where(
@@ -97,11 +104,12 @@ def scaled(values: Array, factors: Array | float) -> Array:
 
 
 def stamped_at_start(samples: Samples, step_s: float) -> Samples:
-    """Samples that were stamped at the end of their interval."""
+    """The samples with each stamp moved from the end of its interval to the start."""
     return Samples(samples.times - durations(-samples.times[::-1], step_s)[::-1], samples.values)
 
 
 def power_from_intervals(series: str, samples: Samples, step_s: float) -> Samples:
+    """Mean power, from samples that each hold the energy of their interval."""
     seconds = durations(samples.times, step_s)
     if len(seconds) < 2 or np.diff(samples.times).min() > LATENESS * seconds.max():
         raise InputError(
@@ -116,7 +124,7 @@ def power_from_intervals(series: str, samples: Samples, step_s: float) -> Sample
 def power_from_counter(
     series: str, samples: Samples, step_s: float, holds: bool, read_log: ReadLog
 ) -> Samples:
-    """The rise from each reading to the next. It is unknown across a reset and, unless it `holds`, a gap."""
+    """Mean power between readings of an energy counter. NaN across a reset and, unless `holds`, a gap."""
     readings = np.where(np.isin(samples.values, SENTINELS), np.nan, samples.values)
     rises, seconds = np.diff(readings), np.diff(samples.times)
     falls = np.flatnonzero(rises < 0)
@@ -135,6 +143,7 @@ def power_from_counter(
 
 
 def is_counting(values: Array) -> bool:
+    """Whether the values rise often and never fall, as an energy counter's do."""
     rises = np.diff(values[~np.isnan(values)])
     return bool(np.sum(rises > 0) >= LEAST_COUNTER_RISES and rises.min() >= 0)
 

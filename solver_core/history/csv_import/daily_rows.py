@@ -1,4 +1,4 @@
-"""Files with a row a day and a column for each interval, written anew with a row for each interval."""
+"""Rewrites files with a row a day and a column an interval, and NEM12 meter files, to a row an interval."""
 
 import csv
 import io
@@ -26,13 +26,13 @@ _NUMBERED = re.compile(r"(?:[^\W\d]+ ?_?)?(\d{1,3})")
 class Rewritten(NamedTuple):
     lines: list[str]
     options: CsvOptions
-    """With what the layout itself says."""
+    """The caller's options, plus those that the file's format implies."""
 
 
 def with_a_row_an_interval(
     lines: list[str], delimiter: str, site: Site, options: CsvOptions, read_log: ReadLog
 ) -> Rewritten:
-    """Any other file comes back as it is."""
+    """Rewrite a file with a row a day to a row an interval. Any other file comes back as it is."""
     head = [Row(line, cells) for line, cells in islice(rows_of(lines, delimiter), TRIAL_ROWS) if cells]
     if head and head[0].cell(0) in ("100", "200") and any(row.cell(0) == "300" for row in head):
         rows, options = _from_nem12(lines, delimiter, site, options)
@@ -52,14 +52,14 @@ def _clock(minutes: int) -> str:
 
 
 def _with_series(options: CsvOptions, site: Site, columns: list[str]) -> CsvOptions:
-    """Such a file does not name its series. One column can only be the site's one series."""
+    """The options with a lone column assigned to the site's only series, since the file does not name it."""
     if options.column or len(columns) != 1 or len(site.series) != 1:
         return options
     return options.model_copy(update={"column": [f"{site.series[0]}={columns[0]}"]})
 
 
 def _intervals(header: Row) -> tuple[Row, list[int]] | None:
-    """The row and the positions of its cells, if those count through a day by the clock or by number."""
+    """The row and the positions of its interval columns, if it counts through a day by clock or by number."""
     if len(header.cells) < INTERVALS_A_DAY[0]:
         return None
     starts = [re.split(" ?[-–] ?", tidied(cell[:40]))[0] for cell in header.cells]
@@ -84,6 +84,7 @@ def _intervals(header: Row) -> tuple[Row, list[int]] | None:
 
 
 def _from_columns(lines: list[str], delimiter: str, header: Row, positions: list[int]) -> Iterable[list[str]]:
+    """The file's rows, with each day's row split into one for each interval column in `positions`."""
     others = [at for at in range(len(header.cells)) if at not in positions]
     length = MINUTES_A_DAY // len(positions)
     for line, cells in rows_of(lines, delimiter):
@@ -100,7 +101,10 @@ def _from_columns(lines: list[str], delimiter: str, header: Row, positions: list
 def _from_nem12(
     lines: list[str], delimiter: str, site: Site, options: CsvOptions
 ) -> tuple[Iterable[list[str]], CsvOptions]:
-    """A 200 record names a meter's channel, its unit and its interval. Each 300 record after it is a day."""
+    """A NEM12 meter file as a row an interval and a column a channel, and the options for reading that.
+
+    A 200 record names a meter's channel, its unit and its interval. Each 300 record after it is a day.
+    """
     values: dict[tuple[str, int, str], dict[str, str]] = {}
     meter, channel, length = "", "", 0
     for line, cells in rows_of(lines, delimiter):
@@ -123,9 +127,9 @@ def _from_nem12(
 
 
 def _nem12_options(options: CsvOptions, site: Site, channels: list[str]) -> CsvOptions:
-    """Channels named E are consumption, so they add up to a site's one load.
+    """The options with NEM12's defaults: energy by interval, market time, and E channels as the one load.
 
-    Exports would have to be taken off.
+    E channels are consumption. With any other energy channel, such as export, the caller must set `column`.
     """
     columns, loads = options.column, {load.series for load in site.loads}
     if not columns:

@@ -1,4 +1,4 @@
-"""Whether 03/04 is in March or in April."""
+"""Settles the order of day, month and year: whether 03/04 is in March or in April."""
 
 import re
 from datetime import date
@@ -13,6 +13,7 @@ from solver_core.history.csv_import.read_log import ReadLog, quoted
 from solver_core.history.csv_import.spellings import ORDERS, read_dates
 
 ORDER_NAMES = {"dmy": "day-month-year", "mdy": "month-day-year", "ymd": "year-month-day"}
+# Rows of different dates that are at most this far apart count as running on over midnight.
 LONGEST_PAUSE_S = 3 * 3_600
 _PATTERNS: dict[DateOrder, str] = {
     "dmy": r"dd?\Wmm?\Wyy|tt\Wmm\Wjj",
@@ -24,7 +25,10 @@ _PATTERNS: dict[DateOrder, str] = {
 def midnights(
     dates: Cells, clock_s: Array, lines: Indices, heading: str, given: DateOrder | None, read_log: ReadLog
 ) -> tuple[Array, str]:
-    """The start of each row's date, in seconds on its own clock, and the name of the order that was used."""
+    """The start of each row's date, in seconds since 1970 on its own clock, and the order's name.
+
+    The order is the `given` one, or the one that the time columns' `heading` states, or else inferred.
+    """
     readings = [read_dates(text) for text in dates.texts]
     days = {order: np.array([_seconds(one.get(order)) for one in readings])[dates.of_row] for order in ORDERS}
     is_date = np.array([bool(one) for one in readings])[dates.of_row]
@@ -53,6 +57,7 @@ def midnights(
 def _inferred(
     days: dict[DateOrder, Array], dates: Cells, clock_s: Array, lines: Indices, read_log: ReadLog
 ) -> DateOrder:
+    """The order under which the rows run on over most midnights, or else the customary one. Refuses a tie."""
     first, *others = days
     differs = np.any([np.abs(days[order] - days[first]) > 0 for order in days], axis=0)
     if not others or not differs.any():
@@ -80,13 +85,14 @@ def _inferred(
 
 
 def _by_custom(orders: list[DateOrder], example: str) -> list[DateOrder]:
-    """Dots mean that the day comes first. A two-digit year comes first only among dashes and digits."""
+    """The orders customary for this date. Dots mean day first; only dashes allow a two-digit year first."""
     if "dmy" in orders and re.search(r"\d\. ?\d+\.", example):
         return ["dmy"]
     return orders if re.search(r"\d-\d", example) else [order for order in orders if order != "ymd"]
 
 
 def _midnights_crossed(days: Array, clock_s: Array) -> int:
+    """How often the date changes between two rows that are close in time."""
     return int(np.sum((np.abs(np.diff(days)) > 0) & (np.abs(np.diff(days + clock_s)) <= LONGEST_PAUSE_S)))
 
 

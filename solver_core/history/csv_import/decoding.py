@@ -1,4 +1,4 @@
-"""From bytes to lines of text."""
+"""Decodes a file's bytes into lines of text, detecting the encoding and refusing what is not text."""
 
 import codecs
 import re
@@ -104,7 +104,7 @@ def _detected(content: bytes, names: list[str]) -> str:
 
 
 def _code_page(head: bytes, names: list[str]) -> str:
-    """Digits read alike in all code pages, so a wrong guess can only garble names, never values."""
+    """The likeliest legacy encoding. Digits read alike in all, so a wrong guess garbles only names."""
     words = b"\n".join(line for line in head.splitlines() if not line.isascii())
     likely = [
         encoding

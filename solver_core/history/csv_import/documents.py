@@ -1,4 +1,4 @@
-"""What a caller may say about a CSV file, and what the reader answers. Imports without pandas."""
+"""The options for reading a CSV file, and the report on it. Importing this does not load pandas."""
 
 from datetime import datetime
 from typing import Annotated, Literal, NamedTuple
@@ -15,12 +15,12 @@ DecimalMark = Literal["point", "comma"]
 
 
 class CsvOptions(Schema):
-    """Settles what a file leaves open. Most files need none of it."""
+    """How to read a file where that cannot be detected. Most files need no option."""
 
     column: Entries = []
     """The column of a series, as SERIES=HEADER or SERIES=POSITION, counted from 1. Several add up."""
     time_column: Entries = []
-    """Header or position of the stamps. Several times for a stamp in parts."""
+    """Header or position of the stamps. Give one for each part of a stamp that spans several columns."""
     where: Entries = []
     """Read only rows with HEADER=TEXT, where * stands for anything. Texts for one header are alternatives."""
     timezone: Title | None = None
@@ -34,10 +34,12 @@ class CsvOptions(Schema):
     energy: Literal["interval", "counter"] | None = None
     """Turn energy into power: each value is the energy of its interval, or the reading of a counter."""
     repeats: Literal["last", "mean"] | None = None
-    """What to keep of different values for one stamp, where that happens throughout the file."""
+    """Which to keep, the last or the mean, where the file often has different values for one stamp."""
     gaps: Literal["missing", "hold"] | None = None
     """With `hold`, each value lasts until the next row, as in a log of changes.
-    Else a long gap is missing."""
+
+    With `missing`, the default except for Home Assistant's exports, a long gap counts as missing data.
+    """
     sheet: Title | None = None
     """The sheet of a workbook, or the file in a zip archive, if there are several."""
     decimal: DecimalMark | None = None
@@ -56,13 +58,13 @@ class SeriesReport(Schema):
     column: str
     """The header of its column, or those of the columns that were added up."""
     position: int
-    """The place of the first, counted from 1."""
+    """The position of its first column, counted from 1."""
     unit: str | None
     """The unit that the file or the options state."""
     count: int
     """Samples that hold a number."""
     missing: int
-    """Samples that hold none."""
+    """Samples without a number."""
     first: datetime
     """The earliest stamp."""
     last: datetime
@@ -79,7 +81,7 @@ class Skipped(Schema):
     series: str | None = None
     """The series whose values these are; null for whole rows."""
     count: int
-    """How many."""
+    """How many rows or values were left out."""
     lines: list[int]
     """The first few line numbers."""
 
@@ -88,11 +90,15 @@ class CsvReport(Schema):
     """How a file was read."""
 
     encoding: str
+    """The text encoding, such as `utf-8`."""
     delimiter: str
+    """The character that separates the cells."""
     decimal: DecimalMark
+    """The decimal mark; `point` if the file shows none, or both."""
     header_line: int | None
-    """Null in a file without a header."""
+    """The line number of the header, counted from 1; null in a file without one."""
     time_columns: list[str]
+    """The headers of the columns that hold the stamps."""
     time_format: str
     """How the stamps are written, such as `day-month-year` or `seconds since 1970`."""
     timezone: str | None
@@ -100,10 +106,15 @@ class CsvReport(Schema):
     stamps: Literal["start", "end"]
     """What the file's stamps were taken to mark. Samples are always stamped at their start."""
     rows_read: int
+    """How many rows had a usable stamp and met the option `where`."""
     series: dict[str, SeriesReport]
+    """What was read, for each series found."""
     skipped: list[Skipped]
+    """The rows and values that were left out, by reason."""
     ignored_columns: list[str]
+    """The headers of the columns that were not used."""
     warnings: list[Notice]
+    """Guesses, conversions and oddities that are worth checking."""
 
 
 class CsvReading(NamedTuple):

@@ -30,13 +30,16 @@ def key(name: str) -> str:
 
 
 def bare_key(name: str) -> str:
+    """The `key` of a header without its unit."""
     return key(name_and_unit(name[:LONGEST_NAME])[0])
 
 
 @dataclass(frozen=True)
 class Header:
+    """A file's column names, and the rows around them."""
+
     line: int | None
-    """None in a file without a header."""
+    """The line number of the names; None in a file without a header."""
     names: list[str]
     above: list[Row]
     """Titles, and the header's upper rows."""
@@ -77,10 +80,12 @@ class Header:
         )
 
     def ambiguity(self, name: str, positions: list[int]) -> str:
+        """A sentence for an error: several columns have this name."""
         places = " and ".join(str(position + 1) for position in positions[:10])
         return f"In line {self.line}, {quoted(name)} names more than one column: {places}."
 
     def summary(self) -> str:
+        """What columns the file has, in words for an error."""
         if self.line is None:
             return (
                 f"The file has no header, so its columns go by position, 1 to {len(self.names)}. "
@@ -118,12 +123,13 @@ def find_header(head: list[Row], wanted: list[str]) -> Header:
 
 
 def _has_values(row: Row, widths: set[int]) -> bool:
-    """A title such as `UTC offset, -9` has a number too, but nothing that could be its time."""
+    """Whether a row above the header is data. A title such as `UTC offset, -9` has a number, but no time."""
     is_timed = is_number(row.cells[0]) or any(is_stamp(cell) or EPOCH.fullmatch(cell) for cell in row.cells)
     return len(row.cells) in widths and is_timed and any(map(is_number, row.cells))
 
 
 def _is_data(row: Row, keys: set[str]) -> bool:
+    """Whether a row is data, not a header or a title. `keys` are those of the wanted columns."""
     if any(is_stamp(cell) for cell in row.cells):
         return True
     if not any(map(is_number, row.cells)):
@@ -136,6 +142,7 @@ def _is_data(row: Row, keys: set[str]) -> bool:
 
 
 def _best_names(texts: list[Row], data: list[Row], keys: set[str]) -> Row | None:
+    """The row among `texts` that is likeliest to be the header, if any."""
     widths = sorted(sum(bool(cell.strip()) for cell in row.cells) for row in data)
     width = widths[len(widths) // 2] if widths else 0
     first_of_kind = {tuple(row.cells): row for row in reversed(texts) if len(row.cells) >= max(2, width // 2)}

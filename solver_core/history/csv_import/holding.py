@@ -1,4 +1,4 @@
-"""Files that have a row only when the value changes."""
+"""Detects and resamples logs that have a row only when the value changes."""
 
 from math import gcd
 
@@ -10,14 +10,16 @@ from solver_core.history.csv_import.decoding import MAX_FILE_LINES
 from solver_core.history.csv_import.read_log import ReadLog
 from solver_core.history.documents import Samples
 
+# The longest interval of the resampled series. Shorter keeps more detail, but stores more samples.
 GRID_MINUTES = 5
-# Of the time from the first row to the last.
+# Gaps are questioned once they take this share of the time from the first row to the last.
 NOTICEABLE_GAP_SHARE = 0.1
-FEWEST_TELLING_ROWS = 10
+# With fewer rows than this, suspicious gaps get only a warning.
+FEWEST_ROWS_TO_REFUSE = 10
 
 
 def held(series: str, samples: Samples, step_minutes: int) -> Samples:
-    """Means over a few minutes each, with every value lasting until the next row."""
+    """The samples as means over a grid of a few minutes, with each value lasting until the next row."""
     times, values = samples
     grid_s = 60.0 * gcd(GRID_MINUTES, step_minutes)
     ends = np.append(times, times[-1] + durations(times, 60.0 * step_minutes)[-1])
@@ -40,8 +42,8 @@ def held(series: str, samples: Samples, step_minutes: int) -> Samples:
     return Samples(edges[:-1], np.where(opening == closing, values[closing], means))
 
 
-def question_gaps(series: str, samples: Samples, step_s: float, read_log: ReadLog) -> None:
-    """Long gaps between rows that never repeat a value may be times in which nothing changed."""
+def check_gaps(series: str, samples: Samples, step_s: float, read_log: ReadLog) -> None:
+    """Warn of, or refuse, what looks like a log of changes: long gaps, and no value twice in a row."""
     times, values = (side[~np.isnan(samples.values)] for side in samples)
     if len(times) < 3 or (np.diff(values) == 0).any():
         return
@@ -52,6 +54,6 @@ def question_gaps(series: str, samples: Samples, step_s: float, read_log: ReadLo
     cause = f"{series} has long gaps, and no row repeats the value before it"
     mend = "If the logger writes a row only when the value changes, set gaps=hold"
     # A finely resolved reading never repeats either. One that keeps returning to a few values would.
-    if len(values) >= FEWEST_TELLING_ROWS and len(np.unique(values)) <= len(values) / 4:
+    if len(values) >= FEWEST_ROWS_TO_REFUSE and len(np.unique(values)) <= len(values) / 4:
         raise InputError("gaps", f"{cause}. {mend}; if nothing is known in the gaps, gaps=missing.")
     read_log.warn("may_be_on_change", f"{cause}. The gaps count as missing. {mend}.")

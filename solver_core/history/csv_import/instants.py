@@ -1,4 +1,7 @@
-"""From the clock readings of a file's rows to instants in UTC."""
+"""Converts the clock readings of a file's rows to UTC, and reports oddities at clock changes.
+
+`wall` holds the readings as seconds since 1970, as if the clock showed UTC.
+"""
 
 from datetime import UTC, datetime, tzinfo
 
@@ -51,7 +54,7 @@ def _from_local(wall: Array, zone: tzinfo, marks_end: bool) -> Array:
 def account_for_skipped_hour(
     wall: Array, skipped: Mask, has_value: Mask, lines: Indices, zone: tzinfo, read_log: ReadLog
 ) -> None:
-    """A value in an hour that the zone skipped shows that the file keeps another clock."""
+    """Skip empty rows in an hour that the clock skipped. A value there suggests a wrong zone: unreadable."""
     read_log.skip(
         "skipped_hour", "The clock skipped this time, and the row is empty.", lines[skipped & ~has_value]
     )
@@ -66,7 +69,7 @@ def account_for_skipped_hour(
 
 
 def warn_of_single_pass(wall: Array, times: Array, zone: tzinfo, read_log: ReadLog) -> None:
-    """Warn where the rows run through a doubled hour only once."""
+    """Warn if the hour that repeats when clocks go back is in the file only once: the zone may be wrong."""
     first, second = wall_clock_readings(wall, zone)
     doubled = second > first
     if doubled.any() and not (times == second)[doubled].any() and wall.max() > wall[doubled].max():

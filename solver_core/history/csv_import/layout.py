@@ -23,17 +23,19 @@ _ZONE_HEADER = re.compile(r"tz|timezone|zone|utcoffset|offset")
 
 
 class Layout(NamedTuple):
-    """Positions of columns, counted from 0."""
+    """What each column of a file is for. Columns are given by position, counted from 0."""
 
     header: Header
     time: list[int]
     """One for whole stamps, two for date and time of day, more for year, month, day, hour and so on."""
     zone: int | None
+    """The column that gives each row's time zone or offset, if any."""
     series: dict[str, list[int]]
-    """The columns that add up to each."""
+    """For each series, the columns that add up to it."""
     units: dict[int, int]
     """For a column of values, the column that gives each row's unit."""
     filters: dict[int, list[str]]
+    """For each column named in the option `where`, the texts that select a row."""
     labels: list[int]
     """Other columns that may tell one sensor's rows from another's."""
 
@@ -48,6 +50,7 @@ class Layout(NamedTuple):
 
     @property
     def positions(self) -> list[int]:
+        """All columns that must be read from the file."""
         return sorted({*self.used, *self.labels})
 
 
@@ -116,7 +119,7 @@ def _series_columns(header: Header, site: Site, options: CsvOptions) -> dict[str
 
 
 def _fitting_column(header: Header, found: list[int], series: str, kept: str | None) -> int:
-    """Of `wind (kW)` and `wind (m/s)`, the one that the series can be."""
+    """The column whose unit suits the series, among several such as `wind (kW)` and `wind (m/s)`."""
     quantity = MEASURES[kept or "W"].quantity
     units = {position: header.stated_unit(position) for position in found}
     fitting = [
@@ -141,7 +144,7 @@ def _zone_column(header: Header) -> int | None:
 
 
 def _unit_columns(header: Header, values: list[int]) -> dict[int, int]:
-    """A column of units belongs to the value on its left or, if headed `Unit`, to a lone series."""
+    """Each value column's column of units: the next one or, for a lone series, one headed `Unit`."""
     headed = [position for position, name in enumerate(header.keys) if _UNIT_HEADER.fullmatch(name)]
     columns = {}
     for position in values:

@@ -1,4 +1,4 @@
-"""From cells to numbers, with either decimal mark."""
+"""Parses cells as numbers, with a decimal point or a decimal comma."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -34,13 +34,17 @@ class Cells(NamedTuple):
 
     texts: list[str]
     of_row: Indices
+    """For each row, the index of its text in `texts`."""
 
     def text(self, row: int | np.integer) -> str:
         return self.texts[self.of_row[row]]
 
 
 class Numbers(NamedTuple):
-    """A column read both ways. All but `cells.of_row` have one entry for each distinct text."""
+    """A column read with a decimal point and with a decimal comma; NaN where a text cannot be read so.
+
+    `with_point`, `with_comma` and `units` have one entry for each of `cells.texts`.
+    """
 
     cells: Cells
     with_point: Array
@@ -142,7 +146,7 @@ def _both_ways(texts: list[str]) -> tuple[Array, Array]:
 
 
 def _bare_number(cell: str) -> tuple[str, str]:
-    """A cell without what dresses up its number, and the unit behind it."""
+    """A cell's number without spaces between thousands and with a plain minus, and the unit behind it."""
     if len(cell) > LONGEST_NUMBER:
         return "", ""
     text, unit = _GROUP_GAP.sub("", tidied(cell)).replace("−", "-").replace("–", "-"), ""

@@ -1,4 +1,4 @@
-"""What the reader has to tell: skipped lines, warnings, and the file's own words in messages."""
+"""Collects skipped lines and warnings during an import, and quotes the file's text for messages."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -22,6 +22,7 @@ class ReadLog:
     warnings: list[Notice] = field(default_factory=list)
 
     def skip(self, code: str, reason: str, lines: Indices | list[int], series: str | None = None) -> None:
+        """Record that these lines, if any, were left out: for one series, or else as whole rows."""
         if len(lines):
             first = [int(line) for line in lines[:LINES_LISTED]]
             self.skipped.append(
@@ -47,6 +48,7 @@ def quoted(text: str) -> str:
 
 
 def listed(texts: Iterable[str], most: int = TEXTS_LISTED) -> str:
+    """The distinct texts, quoted and joined by commas, with a count of those beyond `most`."""
     distinct = list(dict.fromkeys(text for text in texts if text.strip()))
     more = f" and {len(distinct) - most:,} more" if len(distinct) > most else ""
     return ", ".join(map(quoted, distinct[:most])) + more

@@ -1,4 +1,4 @@
-"""Reading a whole file: bytes, lines, layout, stamps, then each series."""
+"""Reads a whole CSV file, in stages: bytes, lines, layout, stamps, then each series."""
 
 from collections.abc import Callable
 from datetime import tzinfo
@@ -25,6 +25,7 @@ from solver_core.site.site import Site
 
 NO_OPTIONS = CsvOptions()
 MOST_UNPACKED_BYTES = 2**31
+# Shares of the reported progress. Reading the numbers takes the rest.
 ROWS_SHARE, STAMPS_SHARE = 0.3, 0.3
 
 
@@ -35,10 +36,10 @@ def read_csv(
     progress: Callable[[float], None] | None = None,
     most_bytes: int = MOST_UNPACKED_BYTES,
 ) -> CsvReading:
-    """The samples of the site's series in a file, or an `InputError` with the cause and the mend.
+    """Read the site's series from a file, or raise an `InputError` that says what to change.
 
-    `progress` is called now and then with the share of the work done, and last with 1.
-    A workbook, a zip or a gzip is read too, if it holds at most `most_bytes` once unpacked.
+    `progress` is called now and then with the share of the work done, and last with 1. A workbook, a zip or a
+    gzip is read too, if it holds at most `most_bytes` once unpacked.
     """
     advance = progress or (lambda share: None)
     read_log = ReadLog(options.skip_unreadable)
@@ -84,7 +85,7 @@ def read_csv(
 
 
 def _stamped(table: Table, layout: Layout, options: CsvOptions, read_log: ReadLog) -> tuple[Table, Stamps]:
-    """The wanted rows that have a stamp."""
+    """The rows that have a stamp and meet the option `where`, and their stamps."""
     _check_has_rows(table)
     stamps = read_stamps(table, layout, options, read_log)
     has_stamp = ~np.isnan(stamps.wall)
@@ -98,6 +99,7 @@ def _stamped(table: Table, layout: Layout, options: CsvOptions, read_log: ReadLo
 def _in_utc(
     table: Table, stamps: Stamps, layout: Layout, zone: tzinfo, options: CsvOptions, read_log: ReadLog
 ) -> tuple[Table, Array]:
+    """The rows whose local time exists, and their times in UTC seconds since 1970."""
     times = instants(stamps.wall, stamps.zones, table.lines, zone, marks_end(layout, options))
     skipped, is_local = np.isnan(times), stamps.zones == ""
     has_value = np.zeros(len(times), dtype=bool)
@@ -122,11 +124,12 @@ def _decimal_mark(numbers: dict[int, Numbers], layout: Layout) -> DecimalMark | 
     if any(column.marks for column in numbers.values()):
         return only_mark(numbers.values())
     cells = (cell for row in layout.header.body for at, cell in enumerate(row.cells) if at not in layout.time)
-    # Several marks in a cell may as well be an address or a version.
+    # A cell with several points may be an IP address or a version number.
     return only_mark([read_numbers([cell for cell in cells if is_number(cell) and cell.count(".") < 2])])
 
 
 def _account_for_absent(rows: StampedRows, read: set[str]) -> None:
+    """Warn of each series without a column or without numbers. Refuse the file if no series was read."""
     layout = rows.layout
     for series in rows.site.series:
         if series not in layout.series:

@@ -1,4 +1,4 @@
-"""Stamps that a file gives more than once."""
+"""Resolves stamps that a file gives more than once."""
 
 import numpy as np
 
@@ -16,7 +16,10 @@ from solver_core.history.stamps import ordered_samples
 def one_value_a_stamp(
     series: str, rows: Samples, table: Table, layout: Layout, repeats: str | None, read_log: ReadLog
 ) -> Samples:
-    """The later value wins, as a correction. Different values throughout are two things in one column."""
+    """The samples with each stamp once: its last value, taken as a correction, or the mean if asked.
+
+    Unless `repeats` is set, frequent conflicts are refused, since the column then mixes two quantities.
+    """
     samples = ordered_samples(*rows)
     if len(samples.times) == len(rows.times):
         return samples
@@ -34,7 +37,7 @@ def one_value_a_stamp(
     )
     if conflicts and not repeats:
         pair = [table.whole_row(line) for line in lines[differs.argmax() :][:2].tolist()]
-        is_register = _telling_column(pair, layout) is not None
+        is_register = _distinguishing_column(pair, layout) is not None
         if repeated > stamps / (4 if is_register else 2) and differs.sum() > (0 if is_register else 1):
             raise _refusal(series, pair, table, layout, f"{repeated:,} of its {stamps:,} stamps are repeated")
         read_log.warn(
@@ -53,8 +56,8 @@ def _means(stamp: np.ndarray, values: Array, stamps: int) -> Array:
     return np.bincount(stamp, values, stamps) / np.where(counts, counts, np.nan)
 
 
-def _telling_column(pair: list[Row], layout: Layout) -> int | None:
-    """A column of a few labels, such as registers, in which two rows differ."""
+def _distinguishing_column(pair: list[Row], layout: Layout) -> int | None:
+    """The position of a column of labels, such as a meter's registers, in which two rows differ, if any."""
     body = layout.header.body
     for position in range(len(layout.header.names)):
         one, other = (row.cell(position) for row in pair)
@@ -67,10 +70,11 @@ def _telling_column(pair: list[Row], layout: Layout) -> int | None:
 
 
 def _refusal(series: str, pair: list[Row], table: Table, layout: Layout, extent: str) -> InputError:
+    """The error for conflicting rows. It suggests `where` if a column tells them apart, or else `repeats`."""
     cause = (
         f"Lines {pair[0].line} and {pair[1].line} give {series} different values for one stamp, and {extent}."
     )
-    position = _telling_column(pair, layout)
+    position = _distinguishing_column(pair, layout)
     if position is None:
         return InputError(
             "repeats",

@@ -1,4 +1,4 @@
-"""From lines to rows of cells."""
+"""Finds a file's delimiter, and splits its lines into rows of cells."""
 
 import csv
 import re
@@ -20,6 +20,8 @@ _YEAR_OR_COUNTED_TIME = re.compile(r" *((19|20)\d\d|\d{5}([.,]\d+)?|\d{8,19}([.,
 
 
 class Row(NamedTuple):
+    """A row's line number, counted from 1, and its cells."""
+
     line: int
     cells: list[str]
 
@@ -62,7 +64,7 @@ def head_rows(lines: list[str], delimiter: str) -> list[Row]:
 
 
 def unwrapped(lines: list[str]) -> list[str]:
-    """A spreadsheet that opened the file as one column saves each line within quotes."""
+    """The lines without the quotes that a spreadsheet puts round each if it opened the file as one column."""
     filled = [line for line in lines[:TRIAL_LINES] if line]
     if 2 * sum(bool(_WRAPPED.fullmatch(line)) for line in filled) <= len(filled):
         return lines
@@ -87,6 +89,7 @@ def find_delimiter(lines: list[str], option: str | None) -> str:
 
 
 def _holds_time(cells: list[str]) -> bool:
+    """Whether a line was split into several cells, one of which could be a stamp or a year."""
     return len(cells) > 1 and any(_YEAR_OR_COUNTED_TIME.fullmatch(cell) or is_stamp(cell) for cell in cells)
 
 

@@ -1,4 +1,4 @@
-"""From the columns of stamped rows to the samples of a series."""
+"""Builds each series' samples from its columns: values, units, repeated stamps, gaps and sums."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from solver_core.arrays import Array
 from solver_core.errors import InputError
 from solver_core.history.csv_import import conversion
 from solver_core.history.csv_import.documents import CsvOptions, DecimalMark, SeriesReport
-from solver_core.history.csv_import.holding import held, question_gaps
+from solver_core.history.csv_import.holding import check_gaps, held
 from solver_core.history.csv_import.layout import Layout
 from solver_core.history.csv_import.numbers import (
     Cells,
@@ -41,11 +41,15 @@ class StampedRows:
     layout: Layout
     table: Table
     times: Array
+    """Each row's stamp, in UTC seconds since 1970."""
     decimal: DecimalMark | None
     read_log: ReadLog
 
     def read_series(self, series: str, numbers: Mapping[int, Numbers]) -> tuple[Samples, SeriesReport] | None:
-        """The sum of its columns, whose `numbers` are by position. None if they hold no number."""
+        """A series' samples, summed over its columns, and its report. None if they hold no number.
+
+        `numbers` holds the parsed columns, by position.
+        """
         positions = self.layout.series[series]
         columns = {at: found for at in positions if (found := self._read_column(series, at, numbers[at]))}
         if not columns:
@@ -59,7 +63,7 @@ class StampedRows:
         return samples, self._report(series, samples, [text for cells in units for text in cells.texts])
 
     def _added_up(self, series: str, parts: Sequence[Samples]) -> Samples:
-        """A sum that lacks one of its parts is missing, not smaller."""
+        """The sum of several columns' samples. Where one part is missing, so is the sum."""
         unit = next(unit for unit in self.site.measured_units if unit.series == series)
         times = np.unique(np.concatenate([part.times for part in parts]))
         table = np.full((len(parts), len(times)), np.nan)
@@ -70,7 +74,7 @@ class StampedRows:
         return Samples(times, table.sum(axis=0))
 
     def _read_column(self, series: str, position: int, numbers: Numbers) -> tuple[Samples, Cells] | None:
-        """Its samples, and each row's unit."""
+        """One column's samples and each row's unit; None if the column holds no number."""
         values = self._values(numbers)
         is_empty = report_missing(series, numbers.cells, values, self.table.lines, self.read_log)
         if np.isnan(values).all():
@@ -114,6 +118,7 @@ class StampedRows:
     def _conversion(
         self, series: str, position: int, units: Cells, has_value: np.ndarray
     ) -> tuple[Array, bool]:
+        """Each row's factor to the series' own unit, and whether the column holds energy."""
         is_given = series in conversion.given_units(self.site, self.options)
         label = quoted(self.layout.header.label(position))
         factors, kinds = np.ones(len(units.texts)), set()
@@ -136,7 +141,7 @@ class StampedRows:
         return factors[units.of_row], kinds.pop()
 
     def _with_repeats(self, refusal: InputError, series: str, rows: Samples) -> InputError:
-        """Meter exports often need both a choice of rows and a conversion; name both at once."""
+        """The refusal, joined with any about repeated stamps. Meter exports often have both faults."""
         try:
             one_value_a_stamp(series, rows, self.table, self.layout, self.options.repeats, self.read_log)
         except InputError as other:
@@ -145,11 +150,12 @@ class StampedRows:
 
     @property
     def _holds(self) -> bool:
-        """Home Assistant's header says by itself that only changes are logged."""
+        """Whether each value lasts until the next row: by `gaps`, or by Home Assistant's `last_changed`."""
         names = [self.layout.header.keys[position] for position in self.layout.time]
         return self.options.gaps == "hold" if self.options.gaps else names == ["lastchanged"]
 
     def _as_means(self, series: str, samples: Samples, is_energy: bool) -> Samples:
+        """The samples as mean power or speed, each stamped at the start of its interval."""
         step_s, is_counter = 60.0 * self.site.step_minutes, is_energy and self.options.energy == "counter"
         if self._holds and is_energy and not is_counter:
             raise InputError(
@@ -169,7 +175,7 @@ class StampedRows:
         if self._holds:
             return held(series, samples, self.site.step_minutes)
         if not is_energy and not self.options.gaps:
-            question_gaps(series, samples, step_s, self.read_log)
+            check_gaps(series, samples, step_s, self.read_log)
         return samples
 
     def _report(self, series: str, samples: Samples, units: list[str]) -> SeriesReport:

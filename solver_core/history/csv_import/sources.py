@@ -1,4 +1,4 @@
-"""Files in which one column holds the readings of several sensors, each with stamps of its own."""
+"""Detects a column that mixes the readings of several sensors, each with stamps of its own."""
 
 import numpy as np
 
@@ -14,7 +14,10 @@ FEWEST_ROWS = 4
 
 
 def check_one_source(series: str, times: Array, has_value: Mask, table: Table, layout: Layout) -> None:
-    """Refuse labels that run side by side. Those that take turns for hours, as tariffs do, are one source."""
+    """Refuse a series whose rows come from several sensors at once, as a column of labels shows.
+
+    Labels that take turns for hours, as tariffs do, count as one source.
+    """
     for position in layout.labels:
         labels = distinct(table.columns[position][has_value])
         if not 2 <= len(labels.texts) <= min(MOST_LABELS, len(labels.of_row) / 2):
@@ -39,4 +42,5 @@ def check_one_source(series: str, times: Array, has_value: Mask, table: Table, l
 
 
 def _likeliest(series: str, labels: list[str]) -> str:
+    """The label to suggest in the error: one that contains the series' name, or else the first."""
     return next((label for label in labels if series.casefold() in label.casefold()), labels[0]).strip()

@@ -1,4 +1,4 @@
-"""The ways in which one date, one time of day and one UTC offset are written."""
+"""Parses a single date, time of day or UTC offset, in the many ways that files write them."""
 
 import re
 import unicodedata
@@ -48,6 +48,8 @@ _OFFSET = re.compile(r"(?:UTC|GMT|Z)? ?(?:([-+−]?)(\d\d?)(?::?([0-5]\d))?(?::0
 
 
 class Clock(NamedTuple):
+    """A time of day."""
+
     seconds: float
     """Since midnight."""
     zone: str
@@ -55,12 +57,12 @@ class Clock(NamedTuple):
 
 
 def tidied(cell: str) -> str:
-    """A cell without spreadsheet guards, wide digits and odd spaces."""
+    """A cell without a spreadsheet's `="..."` wrapping, full-width digits and odd spaces."""
     return " ".join(unicodedata.normalize("NFKC", cell).split()).removeprefix("=").strip("\"' ")
 
 
 def split_stamp(cell: str) -> tuple[str, str]:
-    """The texts of the date and of the time of day, which may be empty. Of a range, its start."""
+    """The texts of a stamp's date and time of day, which may be empty. A range gives its start."""
     if usual := _USUAL_STAMP.fullmatch(cell):
         return usual[1], usual[2]
     if len(cell) > LONGEST_STAMP:
@@ -88,7 +90,7 @@ def is_stamp(cell: str) -> bool:
 
 
 def read_dates(text: str) -> dict[DateOrder, date]:
-    """The date under each order of day, month and year that gives one. A plain date suits all orders."""
+    """The date under each order of day, month and year that gives one. An unambiguous one suits all."""
     if len(text) == 8 and text.isdecimal():
         return _under_any_order(text[:4], text[4:6], text[6:])
     numeric = _NUMERIC_DATE.fullmatch(text)
@@ -123,6 +125,7 @@ def read_offset(text: str) -> float | None:
 
 
 def _with_month_name(text: str) -> dict[DateOrder, date]:
+    """As `read_dates`, for dates such as `3 March 2024`."""
     numbers = re.findall(r"\d+", text)
     if len(numbers) != 2 or re.search(r"[:;|=\t]", text):
         return {}

@@ -1,4 +1,4 @@
-"""The wanted columns of the whole file, and what becomes of rows that are no data."""
+"""Reads the wanted columns of the whole file, and skips or refuses the rows that are not data."""
 
 import re
 from collections.abc import Callable
@@ -45,7 +45,7 @@ class Table(NamedTuple):
 def read_table(
     text: list[str], delimiter: str, layout: Layout, read_log: ReadLog, progress: Callable[[float], None]
 ) -> Table:
-    """Every row but the header's, the blank and those whose cells may have slipped."""
+    """The wanted columns of all rows, except titles, the header, and rows that are too long or cut off."""
     header, positions = layout.header, layout.positions
     width, pick = len(header.names), itemgetter(*positions)
     titles = {row.line for row in (*header.above, *header.below)}
@@ -141,7 +141,7 @@ def account_for_unstamped(table: Table, stamped: Mask, layout: Layout, read_log:
 
 
 def _should_have_stamp(row: Row, stamp: str, header_line: int, last_line: int) -> bool:
-    """Titles, comments and totals hold numbers too."""
+    """Whether a row with numbers but no stamp is broken data, not a title, a comment or a total."""
     if row.line < header_line or row.cell(0).startswith("#"):
         return False
     if row.line < last_line:
@@ -154,7 +154,7 @@ def _stripped(row: Row) -> tuple[str, ...]:
 
 
 def _check_same_columns(row: Row, layout: Layout) -> None:
-    """Exports pasted together may differ in their columns or units."""
+    """Refuse a second header with other columns or units, as when two exports were pasted together."""
     header = layout.header
     names = [bare_key(cell) for cell in row.cells]
     for position in layout.values:

@@ -1,10 +1,10 @@
-"""Which columns hold the stamps."""
+"""Finds the columns of a file that hold the timestamps."""
 
 import re
 from itertools import takewhile
 
 from solver_core.errors import InputError
-from solver_core.history.csv_import.counted_times import counting_of
+from solver_core.history.csv_import.counted_times import numeric_format_of
 from solver_core.history.csv_import.header import EPOCH, TIME_WORD, Header, columns_where
 from solver_core.history.csv_import.read_log import quoted
 from solver_core.history.csv_import.spellings import is_stamp, read_clock, split_stamp, tidied
@@ -19,6 +19,7 @@ _TIME_OF_DAY = re.compile(r"\d{1,4}|\d\d?:\d\d(:\d\d)?")
 
 
 def time_columns(header: Header, taken: set[int]) -> list[int]:
+    """The positions of the stamp's parts, the date first. `taken` holds the positions of the series."""
     dates = columns_where(header, is_stamp)
     if dates and set(dates) <= taken:
         return dates[:1]
@@ -56,7 +57,7 @@ def _varies(header: Header, position: int) -> bool:
 
 
 def _is_midnights(header: Header, position: int, clocks: list[int]) -> bool:
-    """Spreadsheets write 00:00 behind a plain date, even if the next column holds the time of day."""
+    """Whether a column is only dates: spreadsheets add 00:00 even if another column has the time of day."""
     times = {split_stamp(row.cell(position))[1] for row in header.body}
     return bool(clocks) and all(
         not time or ((clock := read_clock(time)) and not clock.seconds) for time in times
@@ -64,15 +65,17 @@ def _is_midnights(header: Header, position: int, clocks: list[int]) -> bool:
 
 
 def _is_whole_days(header: Header, position: int) -> bool:
+    """Whether a column holds numeric dates without a time: spreadsheet days, or digits such as 20240131."""
     return all(len(row.cell(position)) in (5, 8) and row.cell(position).isdigit() for row in header.body)
 
 
 def _starts_first(header: Header, positions: list[int]) -> list[int]:
+    """The positions, with those whose header names the end of an interval last."""
     return sorted(positions, key=lambda position: says_end(header.names[position]))
 
 
 def _best_stamps(header: Header, positions: list[int]) -> int:
-    """The first column of interval starts, unless it is local and another says that it is UTC."""
+    """The column of whole stamps to use: starts of intervals before ends, then UTC before local time."""
     starts = [position for position in positions if not says_end(header.names[position])] or positions
     return next((position for position in starts if "utc" in header.keys[position]), starts[0])
 
@@ -84,11 +87,12 @@ def _counted_columns(header: Header) -> list[int]:
         for position in range(len(header.names))
         if (TIME_WORD.search(header.keys[position]) or (position == 0 and not header.names[0]))
         or (position == 0 and EPOCH.fullmatch(header.body[0].cell(0)) and not header.stated_unit(0))
-        if counting_of([row.cell(position) for row in header.body])
+        if numeric_format_of([row.cell(position) for row in header.body])
     ]
 
 
 def _with_time_of_day(header: Header, day: int, clocks: list[int], taken: set[int]) -> list[int]:
+    """The date's column `day` and, if there is one, the nearest column with a time of day."""
     numbered = [
         position
         for position in columns_where(
@@ -102,6 +106,7 @@ def _with_time_of_day(header: Header, day: int, clocks: list[int], taken: set[in
 
 
 def _date_parts(header: Header) -> list[int]:
+    """The columns headed year, month, day, hour and so on, up to the first that is missing."""
     parts = []
     for names in DATE_PARTS:
         found = [position for position, name in enumerate(header.keys) if name in names.split("|")]
@@ -112,7 +117,7 @@ def _date_parts(header: Header) -> list[int]:
 
 
 def _day_of_year_parts(header: Header, taken: set[int]) -> list[int]:
-    """The year, its day, and either the hour and minute or the one column after the day."""
+    """The columns of the year, the day of the year and the time of day; empty if one is missing."""
     year, _, _, *clock = (
         next((at for at, name in enumerate(header.keys) if name in names.split("|")), None)
         for names in DATE_PARTS
@@ -127,5 +132,6 @@ def _day_of_year_parts(header: Header, taken: set[int]) -> list[int]:
 
 
 def says_end(name: str) -> bool:
+    """Whether a header names the end of an interval, as `End time` does."""
     words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", name).casefold().strip()
     return bool(_END_WORD.search(words)) and not _START_WORD.search(words)

@@ -1,4 +1,4 @@
-"""From a table's time columns to what each row's stamp says."""
+"""Reads each row's date, time of day and stated zone from a table's time columns."""
 
 import re
 from datetime import datetime
@@ -8,7 +8,12 @@ import numpy as np
 
 from solver_core.arrays import Array
 from solver_core.errors import InputError
-from solver_core.history.csv_import.counted_times import DIGITS, SPREADSHEET, counted_seconds, counting_of
+from solver_core.history.csv_import.counted_times import (
+    DIGITS,
+    SPREADSHEET,
+    counted_seconds,
+    numeric_format_of,
+)
 from solver_core.history.csv_import.date_order import midnights
 from solver_core.history.csv_import.documents import CsvOptions
 from solver_core.history.csv_import.layout import Layout
@@ -24,23 +29,26 @@ _RANGE = re.compile(r"(\d\d?):(\d\d)(?::00)?-(\d\d?):(\d\d)(?::00)?")
 
 
 class Stamps(NamedTuple):
+    """The rows' timestamps as written, before conversion to UTC."""
+
     wall: Array
-    """Each row's clock reading in seconds since 1970; NaN if it has none."""
+    """Each row's clock reading in seconds since 1970, as if the clock showed UTC; NaN if it has none."""
     zones: np.ndarray
     """The offset or zone that each row states, or an empty text."""
     spelling: str
+    """The name of the format, such as `day-month-year`, for the report."""
 
 
 def read_stamps(table: Table, layout: Layout, options: CsvOptions, read_log: ReadLog) -> Stamps:
     first = table.columns[layout.time[0]]
-    counting = counting_of([row.cell(layout.time[0]) for row in layout.header.body])
-    if counting and counting != DIGITS and len(layout.time) <= 2:
-        wall = counted_seconds(first.tolist(), counting)
-        zones = np.full(len(wall), "" if counting == SPREADSHEET else "UTC", dtype=object)
+    time_format = numeric_format_of([row.cell(layout.time[0]) for row in layout.header.body])
+    if time_format and time_format != DIGITS and len(layout.time) <= 2:
+        wall = counted_seconds(first.tolist(), time_format)
+        zones = np.full(len(wall), "" if time_format == SPREADSHEET else "UTC", dtype=object)
         if len(layout.time) == 2:
             clock_s, zones = _read_clocks(_time_of_day(table, layout, options))
             wall = wall // DAY_S * DAY_S + clock_s
-        spelling = counting.name
+        spelling = time_format.name
     else:
         dates, clocks = _dates_and_clocks(table, layout, options)
         clock_s, zones = _read_clocks(clocks)
@@ -56,6 +64,7 @@ def read_stamps(table: Table, layout: Layout, options: CsvOptions, read_log: Rea
 
 
 def marks_end(layout: Layout, options: CsvOptions) -> bool:
+    """Whether stamps mark the end of their interval, by the option `stamps` or else by the header."""
     if options.stamps:
         return options.stamps == "end"
     return any(says_end(layout.header.names[position]) for position in layout.time)
@@ -64,6 +73,7 @@ def marks_end(layout: Layout, options: CsvOptions) -> bool:
 def _warn_of_clocks(
     clocks: Cells, clock_s: Array, layout: Layout, options: CsvOptions, read_log: ReadLog
 ) -> None:
+    """Warn if the stamps have no time of day, or look as if they mark the end of their interval."""
     if not any(clocks.texts):
         read_log.warn("dates_only", "The stamps have no time of day. If a column holds it, set time_column.")
     if options.stamps or marks_end(layout, options):
@@ -77,6 +87,7 @@ def _warn_of_clocks(
 
 
 def _dates_and_clocks(table: Table, layout: Layout, options: CsvOptions) -> tuple[Cells, Cells]:
+    """Each row's date and time of day as texts, however many columns the stamp has."""
     columns = [table.columns[position] for position in layout.time]
     if len(columns) == 1:
         parts = [split_stamp(cell) for cell in columns[0]]
@@ -97,13 +108,14 @@ def _dates_and_clocks(table: Table, layout: Layout, options: CsvOptions) -> tupl
 
 
 def _counts_days_of_year(layout: Layout) -> bool:
-    """Whether the second of three or more time columns is no month."""
+    """Whether the second of three or more time columns is the day of the year, not the month."""
     header, position = layout.header, layout.time[1]
     days = [int(cell) for row in header.body if (cell := row.cell(position)[:4]).isdecimal()]
     return bool(DAY_OF_YEAR.fullmatch(header.keys[position])) or max(days, default=0) > 12
 
 
 def _from_day_of_year(text: str) -> str:
+    """`2024 32` as `2024-02-01`; `?` if there is no such day."""
     try:
         day = datetime.strptime(text, "%Y %j")
     except ValueError:
@@ -136,6 +148,7 @@ def _time_of_day(table: Table, layout: Layout, options: CsvOptions) -> Cells:
 
 
 def _read_clocks(clocks: Cells) -> tuple[Array, np.ndarray]:
+    """Each row's seconds since midnight (NaN if unreadable), and the zone written behind the time."""
     texts = clocks.texts
     if _are_ranges(texts):
         texts = [text.partition("-")[0] for text in texts]
@@ -146,7 +159,7 @@ def _read_clocks(clocks: Cells) -> tuple[Array, np.ndarray]:
 
 
 def _are_ranges(texts: list[str]) -> bool:
-    """In 13:00-13:30, what looks like an offset keeps its distance from the time, as no offset does."""
+    """Whether texts such as 13:00-13:30 are intervals, not times with an offset: most have one length."""
     ranges = [[int(part) for part in match.groups()] for text in texts if (match := _RANGE.fullmatch(text))]
     lengths = [(60 * (until_h - hour) + until_m - minute) % 1440 for hour, minute, until_h, until_m in ranges]
     return len(lengths) > 1 and 2 * np.bincount(lengths).max() > len(lengths)

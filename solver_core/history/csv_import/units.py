@@ -1,4 +1,4 @@
-"""The units that files state, and the one in which a site keeps a series."""
+"""Recognises units of measure in headers and cells, and finds the one in which a site keeps a series."""
 
 import math
 import re
@@ -10,6 +10,8 @@ from solver_core.site.units import Renewable
 
 
 class Measure(NamedTuple):
+    """What a unit of measure is for, and how large it is."""
+
     quantity: Literal["power", "energy", "speed", "per-unit power", "other"]
     size: float = 1.0
     """In W, Wh or m/s."""
@@ -45,8 +47,7 @@ _BY_SPELLING = {unit.casefold(): unit for unit in MEASURES} | {
 }
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _SUFFIX = re.compile(r"(.*?[^ _,/.-])(?:[ _,/.-]++(?:in )?|(?<=[a-z])(?=[kMK]W))(m[/_]s|km[/_]h|[^ _,/.-]+)")
-# A lone A or V is as likely to name a phase or a feeder, so it counts only in brackets, and if nothing else
-# does.
+# A lone A or V may name a phase or a feeder, so it is a unit only in brackets, and if no other is stated.
 _PHASE_OR_UNIT = ("A", "V")
 _BRACKETS_OF_EAST_ASIA = str.maketrans("【】〔〕「」〈〉", "[][][][]")
 _PREFIX_OF = {"": "", "k": "k", "m": "M", "g": "G"}
@@ -67,13 +68,13 @@ _MEANS = {"avg", "average", "mean"}
 
 
 def unit_named(text: str) -> str | None:
-    """The usual name of a unit, as in a row or a column of units."""
+    """The key in `MEASURES` of the unit that the whole text spells, such as `kW` for `kilowatts`; or None."""
     bare = _with_symbols(text).strip(" \t()[]{}").replace(" ", "").replace("_", "/")
     return bare if bare in MEASURES else _BY_SPELLING.get(bare.casefold())
 
 
 def name_and_unit(header: str) -> tuple[str, str | None]:
-    """`Village (kW)` and `village_kw` give the name and `kW`. Words for "mean" are dropped too."""
+    """A header's name and unit, as in `Village (kW)` or `village_kw`. Words for "mean" are dropped."""
     name, stated = _with_symbols(header).strip(), []
     for bracket in _BRACKETS.finditer(name):
         words = [word for word in re.split(r"[ ,;]+", bracket[1]) if word.casefold() not in _MEANS]
@@ -91,7 +92,7 @@ def name_and_unit(header: str) -> tuple[str, str | None]:
 
 
 def _with_symbols(text: str) -> str:
-    """With plain letters and brackets, and units that are spelt out as their symbols."""
+    """The text with plain letters and brackets, and with symbols for spelt-out energies and speeds."""
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).translate(_BRACKETS_OF_EAST_ASIA)
     text = _SPELT_ENERGY.sub(lambda match: _PREFIX_OF[(match[1] or "")[:1].lower()] + "Wh", text)
@@ -101,13 +102,13 @@ def _with_symbols(text: str) -> str:
 
 
 def _unit_within(name: str) -> str | None:
-    """As in `kWh delivered`."""
+    """A unit of power or energy that is any word of the name, as in `kWh delivered`."""
     units = (unit_named(word) for word in re.split(r"[ _.]+", name) if len(word) > 1)
     return next((unit for unit in units if unit and MEASURES[unit].quantity in ("power", "energy")), None)
 
 
 def kept_unit(site: Site, series: str) -> str | None:
-    """The unit of a series' raw values, as the site's unit and `scale` imply it. None for any power."""
+    """The unit of a series' raw values, as `power_unit` and `scale` imply it; None if they imply none."""
     reader = next(unit for unit in site.measured_units if unit.series == series)
     scale = abs(reader.scale)
     if isinstance(reader, Renewable) and reader.wind_curve:

@@ -1,4 +1,4 @@
-"""From an archive or a workbook to the CSV text in it."""
+"""Extracts CSV text from a zip or gzip archive, or from a workbook."""
 
 import csv
 import gzip
@@ -67,7 +67,7 @@ def _too_large(most_bytes: int) -> TooLargeUnpackedError:
 
 
 def _read(stream: IO[bytes] | gzip.GzipFile, most_bytes: int) -> bytes:
-    """The size that an archive states may be false, so this counts for itself."""
+    """Read a stream, refusing more than `most_bytes`. The size that an archive states may be false."""
     chunks, size = [], 0
     with stream:
         while chunk := stream.read(2**20):
@@ -93,6 +93,7 @@ def _member(archive: zipfile.ZipFile, choice: str | None) -> tuple[str, str | No
 
 
 def _only(names: list[str], kind: str) -> str:
+    """The one name in the list; refuses none or several."""
     if not names:
         raise InputError("file", f"None of the {kind} in it holds a table. Export it again.")
     if len(names) > 1:
@@ -104,6 +105,7 @@ def _only(names: list[str], kind: str) -> str:
 
 
 def _sheet(content: bytes, choice: str | None, most_bytes: int) -> bytes:
+    """The chosen sheet, or else the only one with data, as CSV in UTF-8."""
     if content.startswith(ZIP):
         _check_extent(zipfile.ZipFile(io.BytesIO(content)), most_bytes)
     with CalamineWorkbook.from_filelike(io.BytesIO(content)) as workbook:
@@ -129,6 +131,7 @@ def _sheet(content: bytes, choice: str | None, most_bytes: int) -> bytes:
 
 
 def _check_extent(archive: zipfile.ZipFile, most_bytes: int) -> None:
+    """Refuse a zipped workbook that would take more than `most_bytes`, unpacked or as a grid of cells."""
     left = most_bytes
     for name in archive.namelist():
         part = _read(archive.open(name), most_bytes)
@@ -142,12 +145,13 @@ def _check_extent(archive: zipfile.ZipFile, most_bytes: int) -> None:
 
 
 def _rows_of_figures(workbook: CalamineWorkbook, name: str) -> int:
-    """A sheet of notes has next to none."""
+    """How many of a sheet's first rows have two or more numbers or dates. A sheet of notes has few."""
     rows: Iterable[list[Any]] = workbook.get_sheet_by_name(name).to_python(nrows=TRIAL_ROWS)
     return sum(sum(bool(re.match(r"\W*\d", _written(cell))) for cell in row) >= 2 for row in rows)
 
 
 def _written(cell: object) -> str:
+    """A workbook's cell as text that the CSV reader cannot misread."""
     match cell:
         case datetime():
             # A spreadsheet counts days in floating point, which misses whole seconds by a hair.

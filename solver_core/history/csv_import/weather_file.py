@@ -1,4 +1,4 @@
-"""Weather forecasts from a table with a row for each time of issue and time."""
+"""Reads weather forecasts from a table with one row for each pair of issue time and forecast time."""
 
 from datetime import datetime
 from typing import NamedTuple
@@ -24,6 +24,7 @@ from solver_core.weather.issues import issues_of
 
 STAMPS = ("issued", "time")
 MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
+# The advice on columns that messages end with.
 LAYOUT = "Name the columns issued, time, and any of wind_speed, irradiance and temperature."
 _TIMESTAMP = TypeAdapter[datetime](Timestamp)
 
@@ -34,7 +35,10 @@ class WeatherFile(NamedTuple):
 
 
 def read_weather_file(content: bytes, site: Site, most_bytes: int = MOST_UNPACKED_BYTES) -> WeatherFile:
-    """Times are ISO 8601, and local without an offset. A workbook, a zip or a gzip is read too."""
+    """Read the forecasts in a CSV file, a workbook, a zip or a gzip.
+
+    Times are ISO 8601. Those without an offset are in the site's time zone.
+    """
     content, is_sheet = unpacked(content, None, most_bytes)
     text = unwrapped(decoded_lines(content, "utf-8" if is_sheet else None, [])[0])
     delimiter = find_delimiter(text, None)
@@ -59,11 +63,13 @@ def read_weather_file(content: bytes, site: Site, most_bytes: int = MOST_UNPACKE
 
 
 def _name(cell: str) -> str | None:
+    """The known column that a header cell names, if any."""
     plain = key(name_and_unit(cell.lstrip("# "))[0])
     return next((name for name in (*STAMPS, *UNITS) if key(name) == plain), None)
 
 
 def _positions(header: Row) -> tuple[dict[str, int], list[Notice]]:
+    """The position of each known column, and a warning about the others."""
     positions: dict[str, int] = {}
     for position, cell in enumerate(header.cells):
         if (name := _name(cell)) is not None:
@@ -127,6 +133,7 @@ def _values(columns: dict[str, list[str]], lines: Indices, delimiter: str) -> di
 def _feed(
     site: Site, issued: list[datetime], times: list[datetime], values: dict[Quantity, Array]
 ) -> dict[Quantity, list[Issue]]:
+    """The rows grouped into forecasts: for each quantity, one for each time of issue, oldest first."""
     rows_of_issue: dict[datetime, list[int]] = {}
     for row, time in enumerate(issued):
         rows_of_issue.setdefault(time, []).append(row)

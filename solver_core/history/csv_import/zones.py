@@ -1,4 +1,4 @@
-"""The clock that a file's stamps were read from."""
+"""Finds the time zone of a file's stamps, from the options, the header or a title."""
 
 import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
@@ -63,7 +63,7 @@ def file_zone(layout: Layout, option: str | None, site_zone: tzinfo, read_log: R
 
 
 def _stated_offset(stated: re.Match[str]) -> tzinfo:
-    """As in `Time offset (hrs) -9` and `UTC offset: -540 min`."""
+    """The fixed offset in a title such as `Time offset (hrs) -9` or `UTC offset: -540 min`."""
     text = stated["offset"].replace("−", "-").replace(",", ".")
     seconds = read_offset(text) if ":" in text or re.fullmatch(r"[-+]?[01]\d{3}", text) else None
     if seconds is None and ":" not in text:
@@ -77,6 +77,7 @@ def _stated_offset(stated: re.Match[str]) -> tzinfo:
 
 
 def _abbreviated(words: list[str], site_zone: tzinfo, read_log: ReadLog) -> tzinfo:
+    """The zone that an abbreviation such as CET among the words means, or else the site's."""
     year = datetime.now(UTC).year
     own = {datetime(year, month, 1, tzinfo=site_zone).tzname() for month in (1, 7)}
     names = list(dict.fromkeys(word for word in words if word in {*ABBREVIATIONS, *AMBIGUOUS, *own}))
