@@ -1,4 +1,4 @@
-"""Tells gateways and operators what gives in a plan, when, and how likely."""
+"""Reports the limits that a plan breaks, such as shed load: how much, when, and how likely."""
 
 from collections.abc import Iterator
 from datetime import datetime
@@ -16,7 +16,7 @@ NOTEWORTHY_CHANCE = 0.05
 
 
 def shed_now(solution: Solution) -> dict[str, float]:
-    """What is shed in the likeliest outcome of the first step."""
+    """By load, the power that is shed in the likeliest outcome of the first step."""
     if Limit.SHED not in solution.breaches:
         return {}
     problem, shed = solution.plan.problem, solution.breaches[Limit.SHED]
@@ -55,6 +55,7 @@ def _shedding_warnings(solution: Solution, shortfall: ShortfallRisk) -> Iterator
 
 
 def in_words(site: Site, shortfall: ShortfallRisk) -> str:
+    """The risk of losing load, as sentences for operators."""
     return (
         f"The chance of losing load is {100 * shortfall.probability:.3g} %, most likely from "
         f"{local_label(site, shortfall.likely_time)}. The expected loss is "

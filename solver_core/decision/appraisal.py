@@ -1,4 +1,4 @@
-"""What an order is expected to cost and to risk: the same forecast, planned with it and without it."""
+"""Estimates an operator's order's cost and risk, by planning on the same forecast with it and without it."""
 
 from datetime import timedelta
 
@@ -17,7 +17,7 @@ from solver_core.site.control import Control
 from solver_core.site.orders import Order
 
 DAY = timedelta(days=1)
-# A later order is judged whole days earlier, but with at least this long to prepare for it.
+# A distant order is moved whole days earlier, into the forecast's reach, but keeps this much lead time.
 PREPARATION = timedelta(hours=18)
 # Of a longer order only this much is planned, and the cost is scaled up.
 LONGEST_PLANNED = timedelta(days=3)
@@ -26,11 +26,14 @@ ADDED_CHANCE, ADDED_LOSS = 0.02, 0.1
 
 
 def appraise(situation: Situation, order: Order, deadline: Deadline, fits: Fits | None = None) -> Appraisal:
-    """`situation.orders` are all the site's other orders."""
+    """The cost that `order` adds, and the risk of losing load with it.
+
+    `situation.orders` must be all the site's other orders.
+    """
     begins = max(order.until if order.kind == "charge_to" else order.from_, situation.start)
     earlier_by = max((begins - situation.start - PREPARATION) // DAY, 0) * DAY
     planned = min(order.until - begins, LONGEST_PLANNED)
-    # The day after it shows what it costs to refill the storages.
+    # One more day after the order shows what it costs to refill the storages.
     hours = (begins - earlier_by - situation.start + planned + DAY) / timedelta(hours=1)
     control = situation.control.overridden_by(Control(lookahead_hours=hours, discount=1.0))
     *others, own = (

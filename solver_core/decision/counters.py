@@ -1,4 +1,4 @@
-"""Fills in from the last poll what a gateway need not count: time since a full charge, and today's energy."""
+"""Counts what a gateway may leave out of a poll: hours since a full charge, and flexible loads' energy."""
 
 from datetime import datetime
 
@@ -13,13 +13,17 @@ from solver_core.site.full_charge import full_level
 from solver_core.site.site import Site
 from solver_core.site.state import FlexibleLoadState, PlantState, StorageState
 
+# The quantile of recent step-to-step load changes that counts as a large one.
 SWING_QUANTILE = 0.99
 
 
 def hours_since_full(
     site: Site, state: PlantState, history: StepHistory, begins: datetime, previous: Previous | None
 ) -> dict[str, float]:
-    """By storage. Without a log, the count starts now. `state` has the charges that are believed."""
+    """By storage, the hours since it was last full. Without a previous decision, the count starts now.
+
+    `state` holds the charges as corrected by the plausibility checks.
+    """
     swing = _load_swing(site, history) if any(s.full_charge_every_days for s in site.storages) else 0.0
     hours = {}
     for storage in site.storages:
@@ -40,7 +44,7 @@ def hours_since_full(
 def energy_today(
     site: Site, state: PlantState, polled: datetime, begins: datetime, previous: Previous | None
 ) -> tuple[dict[str, float], list[Notice]]:
-    """By flexible load. The warnings are of a day that has just ended with energy left undone."""
+    """By flexible load, the energy that it has had today, and warnings if yesterday's fell short."""
     today, energies, warnings = begins.astimezone(site.zone).date(), {}, []
     for unit in site.flexible_loads:
         given, counted = state.flexible_loads.get(unit.id, FlexibleLoadState()).energy_today, 0.0

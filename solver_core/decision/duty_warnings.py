@@ -1,4 +1,4 @@
-"""Tells operators where quiet hours, charge targets and flexible loads give way."""
+"""Warnings of broken quiet hours, missed charge targets, late full charges and underserved flexible loads."""
 
 from collections.abc import Iterator
 
@@ -18,7 +18,10 @@ TARGET_TOLERANCE = 0.02
 def duty_warnings(
     plant: Plant, schedule: Schedule, planned_steps: int, undone: dict[str, float]
 ) -> list[Notice]:
-    """The schedule's first `planned_steps` are a plan's or a command's, and the rest an estimate."""
+    """Warn where the schedule breaks quiet hours, misses a charge target or leaves flexible energy `undone`.
+
+    The schedule's first `planned_steps` come from a plan or a command; the rest are an estimate.
+    """
     site = plant.site
     left_undone = [
         Notice(

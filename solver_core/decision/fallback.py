@@ -1,4 +1,4 @@
-"""Setpoints for when the optimiser gives nothing. This is quick, and needs no solver."""
+"""Fallback setpoints for when the optimiser gives no plan. They are quick to find, and need no solver."""
 
 from collections.abc import Iterable
 from datetime import datetime, timedelta
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver_core.decision.duty_warnings import duty_warnings
-from solver_core.decision.fallback_schedule import as_scheduled, of_one_step, rest_of
+from solver_core.decision.fallback_schedule import as_scheduled, one_step_schedule, remaining_schedule
 from solver_core.decision.orders import obeyed
 from solver_core.decision.outcome import Outcome, PlanNode, Schedule, Setpoint, Shortfall, ShortfallRisk
 from solver_core.decision.situation import Situation
@@ -24,8 +24,10 @@ from solver_core.site.clock import local_label, step_length
 from solver_core.site.flexible_days import left_undone
 from solver_core.site.plant import Plant
 
+# The oldest plan that may be reused. A longer time rides out longer outages, but on a staler forecast.
 PLAN_STAYS_RECENT = timedelta(hours=2)
-WORST_ENERGY_MISFIT = 0.15  # of the capacity
+# An old plan's branch is reused only if each storage's energy is within this share of capacity of it.
+WORST_ENERGY_MISFIT = 0.15
 
 
 class PastPlan(NamedTuple):
@@ -38,7 +40,7 @@ class PastPlan(NamedTuple):
 def fall_back(
     situation: Situation, reason: str, last: PastPlan | None = None, schedule: Schedule | None = None
 ) -> Outcome:
-    """The best-fitting branch of the last plan if that is recent and still safe, else the safe rule.
+    """The best-fitting branch of the last plan if that is recent and still safe, else load following.
 
     `reason` completes the sentence "The optimiser gave no plan: …". `schedule` is the last decision's.
     """
@@ -51,7 +53,7 @@ def fall_back(
     )
     cause = f"The optimiser gave no plan: {reason}."
 
-    ahead = rest_of(whole_day, schedule, start) if situation.control.lookahead_hours else None
+    ahead = remaining_schedule(whole_day, schedule, start) if situation.control.lookahead_hours else None
 
     command, why_not = _from_last_plan(plant, initial, scenarios, start, last)
     if command is not None and last is not None:
@@ -83,7 +85,7 @@ def fall_back(
     lost = ShortfallRisk(
         probability=chance, expected_energy=chance * plant.hours * sum(shed.values()), likely_time=start
     )
-    this_step = of_one_step(plant, command, start)
+    this_step = one_step_schedule(plant, command, start)
     undone = left_undone(whole_day, plant.hours * command.setpoint[:, plant.columns.flexible_loads])
     warnings += duty_warnings(whole_day, this_step, 1, undone)
     begun = [
@@ -110,7 +112,7 @@ def fall_back(
 def _from_last_plan(
     plant: Plant, initial: InitialState, scenarios: StepScenarios, start: datetime, last: PastPlan | None
 ) -> tuple[Command | None, str]:
-    """The command, or the reason why there is none."""
+    """The command from the last plan's best-fitting node, or None and the reason why there is none."""
     if last is None or not timedelta(0) <= start - last.start <= max(
         PLAN_STAYS_RECENT, step_length(plant.site)
     ):
@@ -135,6 +137,7 @@ def _from_last_plan(
 
 
 def _is_whole(plant: Plant, node: PlanNode) -> bool:
+    """Whether the node has a setpoint for every unit, and no fractional commitment."""
     setpoints = node.setpoints or {}
     return set(setpoints) == {unit.id for unit in plant.dispatched} and all(
         setpoint.commitment in (None, 0, 1) for setpoint in setpoints.values()
@@ -142,6 +145,7 @@ def _is_whole(plant: Plant, node: PlanNode) -> bool:
 
 
 def _energy_misfit(plant: Plant, node: PlanNode) -> float:
+    """The largest difference between a storage's planned and measured energy, as a share of its capacity."""
     planned = np.array([node.energy[storage.id] for storage in plant.site.storages])
     in_use = plant.p_max[plant.columns.storages] > 0
     return float(np.max(np.abs(planned - plant.initial_energy) / plant.capacity * in_use, initial=0.0))
@@ -160,6 +164,7 @@ def _other_misfit(plant: Plant, scenarios: StepScenarios, node: PlanNode) -> flo
 
 
 def _harmless_excess(plant: Plant) -> float:
+    """The power by which a limit may be exceeded through round-off alone."""
     return TOLERANCE * float(plant.p_max.max())
 
 
@@ -201,7 +206,10 @@ def _rule_warnings(
 
 
 def _chance_of_shedding(scenarios: StepScenarios) -> float:
-    """The rule sheds for the likeliest outcome, so every outcome that is as scarce falls short too."""
+    """The probability of a net load at least as high as that of the likeliest outcome.
+
+    The rule sheds for the likeliest outcome, so every outcome that is as scarce falls short too.
+    """
     probability, net_load = (
         scenarios.probability[0],
         scenarios.load[0].sum(axis=1) - scenarios.available[0].sum(axis=1),

@@ -14,12 +14,13 @@ from solver_core.site import physics
 from solver_core.site.plant import Plant
 
 UNIT_KINDS = ("generators", "storages", "flexible_loads")
+# A generator is expected to run if the schedule gives it at least this probability.
 LIKELY = 0.5
 # A charge this far above the schedule's, as a share of the capacity, needs no fuel spent on it.
 AHEAD_OF_SCHEDULE = 0.02
 
 
-def rest_of(plant: Plant, schedule: Schedule | None, start: datetime) -> Schedule | None:
+def remaining_schedule(plant: Plant, schedule: Schedule | None, start: datetime) -> Schedule | None:
     """The schedule from this step on, if it reaches that far and counts on no generator that is now out."""
     if schedule is None or start not in schedule.time:
         return None
@@ -36,9 +37,10 @@ def rest_of(plant: Plant, schedule: Schedule | None, start: datetime) -> Schedul
 def as_scheduled(
     plant: Plant, initial: InitialState, scenarios: StepScenarios, ahead: Schedule, flexible: Array
 ) -> Command | None:
-    """The rule, with the generators that were likely to run now charging as was expected of them.
+    """The load-following command, with the generators that the schedule expected run at the expected power.
 
-    None if none was, or if the storages already hold more than this step was to leave in them.
+    None if it expected none that may run, or if the storages already hold more than this step was to leave in
+    them. `flexible` is the flexible loads' power.
     """
     site, generators = plant.site, plant.columns.generators
     entries = [ahead.generators[generator.id] for generator in site.generators]
@@ -55,8 +57,8 @@ def as_scheduled(
     )
 
 
-def of_one_step(plant: Plant, command: Command, start: datetime) -> Schedule:
-    """The command itself, which is all that a rule can foresee."""
+def one_step_schedule(plant: Plant, command: Command, start: datetime) -> Schedule:
+    """A schedule of one step that holds just this command, which is all that a rule can foresee."""
     site, power = plant.site, command.setpoint[0].tolist()
     after = physics.next_energy(
         plant, plant.initial_energy[None], command.setpoint[:, plant.columns.storages]

@@ -1,4 +1,4 @@
-"""Which of a site's orders a decision goes by."""
+"""Selects the operators' orders that apply to a decision, and reports those that it cannot obey."""
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
@@ -16,7 +16,7 @@ FURTHER_REACH = timedelta(days=1)
 def applicable_orders(
     site: Site, orders: Sequence[Order], start: datetime
 ) -> tuple[list[Order], list[Notice]]:
-    """With their times in UTC, and without those for which the site has since been changed too much."""
+    """The orders that still fit the site, with their times in UTC, and warnings of those that do not."""
     kept, warnings = [], []
     for order in (order.on_the_clock_of(site) for order in orders):
         try:
@@ -32,7 +32,7 @@ def applicable_orders(
 
 
 def in_reach(site: Site, orders: Sequence[Order], begins: datetime, ends: datetime) -> list[Order]:
-    """Those that bear on a plan for this time. Their notes are for people, and are left out."""
+    """The orders that affect a plan from `begins` to `ends`, without their notes, which are for people."""
     flexible = {unit.id for unit in site.flexible_loads}
     return [
         order.model_copy(update={"note": None})
@@ -43,7 +43,7 @@ def in_reach(site: Site, orders: Sequence[Order], begins: datetime, ends: dateti
 
 
 def overruled(plant: Plant, orders: Sequence[Order]) -> list[Order]:
-    """Those that ask something of a unit which the plant reports out of service."""
+    """The `must_run` and `charge_to` orders whose unit the plant reports as unable to run or to charge."""
     site = plant.site
     idle = {unit.id for unit in site.generators if not unit.p_max} | {
         u.id for u in site.storages if not u.p_min
@@ -52,6 +52,7 @@ def overruled(plant: Plant, orders: Sequence[Order]) -> list[Order]:
 
 
 def obeyed(plant: Plant, orders: Sequence[Order]) -> list[str]:
+    """The ids of the orders that are not overruled."""
     excused = {order.id for order in overruled(plant, orders)}
     return [order.id for order in orders if order.id not in excused]
 

@@ -1,4 +1,4 @@
-"""What the controller answers."""
+"""The documents that a decision answers with: setpoints, plan, schedule and risk of losing load."""
 
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, Literal
@@ -20,64 +20,83 @@ def _absent_unless_set() -> Any:
 
 
 class Setpoint(Schema):
+    """The command to one unit for one step."""
+
     on: bool | None = _absent_unless_set()
     """A generator's switch command."""
     power: float
-    """Power to hold. For a renewable it is a cap; for a dump or flexible load, what it consumes."""
+    """Power to hold, in the site's `power_unit`.
+
+    For a renewable it is a cap; for a dump or flexible load, what it consumes. A storage's is positive when
+    it discharges.
+    """
     commitment: float | None = _absent_unless_set()
-    """The fraction of a generator that is on, at stages whose commitment is relaxed."""
+    """The fraction of a generator that is on, 0 to 1, at stages whose commitment is relaxed."""
 
 
 class PlanNode(Schema):
-    """One node of the tree. All but `energy` and `setpoints` belong to the step that leads to it."""
+    """One node of the scenario tree. All but `energy` and `setpoints` belong to the step that leads to it."""
 
     id: int
+    """The node's position in `nodes`. Node 0, the root, is now."""
     parent: int | None
+    """The `id` of the node before it; null at the root."""
     stage: int
+    """The number of steps from the root to this node."""
     probability: float
+    """The chance of reaching this node, 0 to 1."""
     risk_probability: float
-    """The node's probability under the worst-case distribution."""
+    """The node's probability under the worst-case distribution, 0 to 1."""
     time: datetime | None = _absent_unless_set()
     """The start of the step."""
     values: dict[str, float] | None = _absent_unless_set()
-    """Load and available renewable power."""
+    """Load and available renewable power, by unit, in the site's `power_unit`."""
     power: dict[str, float] | None = _absent_unless_set()
-    """What each unit that has a setpoint does."""
+    """The power of each unit that has a setpoint, in the site's `power_unit`."""
     energy: dict[str, float]
-    """Stored energy at the step's end."""
+    """Stored energy at the step's end, by storage, in the site's `power_unit` times an hour."""
     line_flow: dict[str, float] | None = _absent_unless_set()
+    """Power by line, in the site's `power_unit`; positive from `from_bus` to `to_bus`."""
     cost: float | None = _absent_unless_set()
-    """The step's discounted cost. At a leaf it includes the cost-to-go."""
+    """The step's discounted cost, in the site's currency. At a leaf it includes the cost-to-go."""
     shed: dict[str, float] | None = _absent_unless_set()
-    """Power not served, by load."""
+    """Power not served, by load, in the site's `power_unit`."""
     surplus: float | None = _absent_unless_set()
-    """Generated power that nothing can take."""
+    """Generated power that nothing can take, in the site's `power_unit`."""
     reserve_shortfall: float | None = _absent_unless_set()
-    """Spinning reserve that is missing."""
+    """Spinning reserve that is missing, in the site's `power_unit`."""
     setpoints: dict[str, Setpoint] | None
-    """For the next step; null at leaves."""
+    """The commands for the next step, by unit; null at leaves."""
 
 
 class Cut(Schema):
-    """`constant`, plus a factor times each storage's energy and each generator's commitment at a leaf."""
+    """A linear lower bound on a leaf's cost-to-go, which is the cost of all that follows the tree.
+
+    Its value is `constant`, plus a factor times each storage's energy and each generator's commitment.
+    """
 
     node: int
-    """The leaf."""
+    """The `id` of the leaf."""
     constant: float
-    """In money."""
+    """The value with empty storages and no generator on, in the site's currency."""
     per_energy: list[float]
-    """Money per energy, for each of the site's storages in order."""
+    """The factor for each of the site's storages in order, in the site's currency per unit of energy."""
     if_on: list[float]
-    """Money, for each of the site's generators in order."""
+    """For each of the site's generators in order, what is added if it is on, in the site's currency."""
 
 
 class PlanDocument(Schema):
+    """The plan for every scenario in the tree."""
+
     nodes: list[PlanNode]
+    """The nodes of the scenario tree, in order of `id`."""
     cost_to_go: list[Cut] | None = _absent_unless_set()
     """With the look-ahead. A leaf's cost-to-go, before discounting, is the highest of its cuts and zero."""
     energy_prices: list[float] | None = _absent_unless_set()
-    """With the look-ahead, what energy for the flexible loads is expected to cost in each step after the
-    tree."""
+    """The expected price of energy for the flexible loads in each step after the tree.
+
+    In the site's currency per unit of energy. Only with the look-ahead.
+    """
 
     def to_frame(self) -> "DataFrame":
         """A row for each node, with columns such as `probability`, `power.diesel` and `setpoint.diesel`."""
@@ -92,22 +111,25 @@ class PlanDocument(Schema):
 
 class GeneratorSchedule(Schema):
     probability_on: list[float]
-    """The chance that it runs in each step."""
+    """The chance that the generator runs in each step, 0 to 1."""
     power: list[float]
-    """Its mean power in each step, with zero for the cases in which it is off."""
+    """Its mean power in each step, in the site's `power_unit`, with zero for the cases in which it is off."""
 
 
 class StorageSchedule(Schema):
     """Percentiles of the stored energy at each step's end."""
 
     p05: list[float]
+    """The 5th percentile, in the site's `power_unit` times an hour."""
     p50: list[float]
+    """The median, in the site's `power_unit` times an hour."""
     p95: list[float]
+    """The 95th percentile, in the site's `power_unit` times an hour."""
 
 
 class FlexibleLoadSchedule(Schema):
     power: list[float]
-    """Its mean power in each step."""
+    """The flexible load's mean power in each step, in the site's `power_unit`."""
 
 
 class Schedule(Schema):
@@ -118,8 +140,11 @@ class Schedule(Schema):
     time: list[datetime]
     """The start of each step."""
     generators: dict[str, GeneratorSchedule]
+    """How likely each generator is to run, and its mean power, by `id`."""
     storages: dict[str, StorageSchedule]
+    """The range of each storage's energy, by `id`."""
     flexible_loads: dict[str, FlexibleLoadSchedule] = Field(default={}, exclude_if=lambda value: not value)
+    """Each flexible load's mean power, by `id`. Absent if the site has none."""
 
     def to_frame(self) -> "DataFrame":
         """A row for each step, in UTC, with columns such as `probability_on.diesel` and `p50.battery`."""
@@ -127,68 +152,92 @@ class Schedule(Schema):
 
 
 class Shortfall(Schema):
+    """The first step in which the plan may shed load."""
+
     time: datetime
     """The start of the earliest step in which some scenario sheds load."""
     probability: float
-    """The probability of shedding in that step."""
+    """The probability of shedding in that step, 0 to 1."""
 
 
 class ShortfallRisk(Schema):
     """The risk that any load is lost, as far as the plan and its look-ahead reach."""
 
     probability: float
-    """The chance that any is lost, 0 to 1."""
+    """The chance that any load is lost, 0 to 1."""
     expected_energy: float
-    """The mean energy lost, with zero for the cases in which none is."""
+    """The mean energy lost, in the site's `power_unit` times an hour, counting cases without loss as zero."""
     likely_time: datetime
     """The start of the step in which the loss most likely begins."""
 
 
 class Appraisal(Schema):
-    """What an order is expected to bring."""
+    """What an order is expected to cost and to risk."""
 
     expected_cost: float | None = None
-    """What it adds to the cost of fuel, starts and wear. Null if that could not be worked out."""
+    """What the order adds to the cost of fuel, starts and wear, in the site's currency. Null if unknown."""
     shortfall: ShortfallRisk | None = None
-    """The risk of losing load with it, until a day after it ends. Null if none is seen."""
+    """The risk of losing load with the order, until a day after it ends. Null if none is seen."""
     warnings: list[Notice] = []
+    """Problems that the order may cause, and why it could not be appraised in full, if so."""
 
 
 class Timing(Schema):
+    """How long the decision took."""
+
     forecast_s: float = 0.0
+    """Seconds spent on the forecast."""
     tree_s: float = 0.0
+    """Seconds spent building the scenario tree."""
     solve_s: float = 0.0
-    """All from the tree to the checked plan, the look-ahead included."""
+    """Seconds from the finished tree to the checked plan, the look-ahead included."""
     total_s: float = 0.0
+    """Seconds in all. The service counts from the poll's arrival, so any waiting is included."""
 
 
 class Outcome(Schema):
     """Setpoints for one step, what they are worth, and the plan behind them."""
 
     valid_from: datetime
+    """The start of the step that the setpoints are for."""
     valid_until: datetime
+    """The end of that step. Do not hold the setpoints past it."""
     elapsed_minutes: float = 0.0
-    """With `rest_of_step`, how much of the step was over, and is left out of the plan's first step."""
+    """With `rest_of_step`, the minutes of the step that were over, and are left out of the plan."""
     status: Status
+    """How good the setpoints are. Apply them whatever the status.
+
+    `optimal`: the plan is proven to be within `control.gap` of the best. `feasible`: the search stopped
+    before that proof. `emergency`: some scenario sheds load, has surplus power or lacks reserve. `fallback`:
+    the optimiser gave no plan, so the setpoints come from the last plan or a rule.
+    """
     shed_now: dict[str, float] = {}
-    """Power that must be shed in this step for the setpoints to hold in its likely outcome."""
+    """By load, the power to shed in this step's likeliest outcome, in the site's `power_unit`."""
     first_shortfall: Shortfall | None = None
+    """The earliest step in which a scenario of the plan sheds load. Null if none does."""
     shortfall: ShortfallRisk | None = None
-    """Null if no load is lost in any scenario."""
+    """The risk of losing load, the look-ahead included. Null if none is lost in any scenario."""
     setpoints: dict[str, Setpoint]
+    """The commands for this step, by unit `id`."""
     orders: list[str] = []
-    """The `id` of each order that it obeys, in this step or in those that it plans for."""
+    """The `id` of each order that the decision obeys, in this step or in those that it plans for."""
     undone: dict[str, float] = {}
-    """By flexible load, the part of today's energy that it is not expected to get."""
+    """Energy that each flexible load is expected to lack today, in the site's `power_unit` times an hour."""
     objective: float | None = None
-    """The exact nested risk of this very plan."""
+    """The exact nested risk of this plan's cost, in the site's currency."""
     bound: float | None = None
-    """A proven lower bound on the risk of the best plan."""
+    """A proven lower bound on the risk of the best plan, in the site's currency."""
     gap: float | None = None
     """`(objective − bound) / objective`, or 0 when both are negligible."""
     expected_cost: float | None = None
+    """The plan's mean discounted cost, with any cost-to-go, in the site's currency. Null in a fallback."""
     warnings: list[Notice] = []
+    """What operators should know about the poll, the forecast and the plan."""
     timing: Timing = Timing()
+    """How long each part of the decision took."""
     forecast: Forecast | None = None
+    """The forecast of load and renewable power behind the plan. Null in a fallback."""
     plan: PlanDocument | None = None
+    """The plan for every scenario in the tree. Null in a fallback."""
     schedule: Schedule | None = None
+    """What the generators, storages and flexible loads are expected to do in the coming steps."""

@@ -1,4 +1,4 @@
-"""What lies ahead: the forecast, and the tree that a decision plans on."""
+"""Makes the forecast and the scenario tree that a decision plans on."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -33,8 +33,10 @@ from solver_core.tree.scenario_tree import ScenarioTree
 
 @dataclass(frozen=True)
 class Outlook:
+    """The forecast and scenario tree of one decision, with the seconds that each took."""
+
     tree: ScenarioTree
-    """In power, with a column for each of `site.measured_units`."""
+    """Its values are powers, with a column for each of `site.measured_units`."""
     forecast: Forecast
     warnings: list[Notice]
     forecast_s: float
@@ -57,7 +59,7 @@ def anticipate(situation: Situation, fits: Fits | None = None) -> Outlook:
         tree, futures = ScenarioTree.chain(tuple(forecast.units), mean[: control.horizon]), mean[None]
     else:
         keep_values = given is not None and bool(given.scenarios)
-        tree, futures = _reduced(site, control, paths, keep_values), paths.power
+        tree, futures = _reduced_tree(site, control, paths, keep_values), paths.power
     lattice = Lattice.of(site, futures, tree, stage_steps(site)) if len(mean) > control.horizon else None
     tree_s = perf_counter() - forecast_done
     return Outlook(tree, forecast, paths.warnings, forecast_done - began, tree_s, lattice)
@@ -78,7 +80,7 @@ def forecast_only(
 
 
 def _extra_load(timetable: Timetable, steps: int) -> Array:
-    """Steps by measured units."""
+    """Steps by measured units: the power that `extra_load` orders add."""
     return np.hstack([np.zeros((steps, len(timetable.site.renewables))), timetable.extra_load(range(steps))])
 
 
@@ -102,6 +104,7 @@ def _summary(site: Site, control: Control, start: datetime, paths: Paths, mean: 
 
 
 def _ending_at(history: StepHistory, start: datetime) -> StepHistory:
+    """The history, unchanged. Raises `InputError` unless it is empty or ends at `start`."""
     if history.values and history.end != start:
         raise InputError(
             "history.end",
@@ -112,6 +115,7 @@ def _ending_at(history: StepHistory, start: datetime) -> StepHistory:
 
 
 def _given_outlook(situation: Situation, given: GivenTree) -> Outlook:
+    """The outlook for a tree that the caller supplied."""
     began = perf_counter()
     tree = read_tree(situation.site, given)
     extra = _extra_load(situation.timetable, tree.horizon)[tree.stage[1:] - 1]
@@ -125,7 +129,7 @@ def _given_outlook(situation: Situation, given: GivenTree) -> Outlook:
 
 
 def _mean(site: Site, paths: Paths, given: GivenForecast | None) -> Array:
-    """Steps by units. A given mean is kept exactly, up to `p_max`."""
+    """Steps by measured units: the paths' mean power. A mean that the caller gave is kept, up to `p_max`."""
     # The clip keeps rounding from carrying the mean of equal values past them.
     mean = np.clip(paths.power.mean(axis=0), paths.power.min(axis=0), paths.power.max(axis=0))
     for column, unit in enumerate(site.measured_units):
@@ -136,8 +140,11 @@ def _mean(site: Site, paths: Paths, given: GivenForecast | None) -> Array:
     return mean
 
 
-def _reduced(site: Site, control: Control, paths: Paths, keep_values: bool) -> ScenarioTree:
-    """With `keep_values`, every node holds the values of one path: a caller's members are not altered."""
+def _reduced_tree(site: Site, control: Control, paths: Paths, keep_values: bool) -> ScenarioTree:
+    """Reduce the sample paths to a scenario tree, and add the extreme scenarios if `control` asks for them.
+
+    With `keep_values`, every node holds the values of one path: a caller's scenarios are not altered.
+    """
     power = paths.power[:, : control.horizon]
     tree = build_tree(tuple(unit.id for unit in site.measured_units), power, control.branching)
     if not keep_values:

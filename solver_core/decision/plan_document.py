@@ -1,4 +1,4 @@
-"""A plan as it is answered."""
+"""Converts a solved plan from arrays into the `PlanDocument` of the answer."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -42,7 +42,7 @@ def plan_document(solution: Solution, start: datetime) -> PlanDocument:
         "power": shown(problem.plant.dispatched, plan.power),
         "line_flow": shown(site.lines, plan.line_flow),
         "cost": plan.cost.tolist(),
-        **_what_gives(solution),
+        **_breach_fields(solution),
     }
     fields = of_every_node | of_its_step
     nodes = [dict(zip(fields, row, strict=True)) for row in zip(*fields.values(), strict=True)]
@@ -54,7 +54,7 @@ def plan_document(solution: Solution, start: datetime) -> PlanDocument:
 
 
 def cost_to_go_of(cuts: list[Cut], site: Site, energy_prices: Array) -> CostToGo:
-    """The inverse of writing it into a plan's document."""
+    """Rebuild a `CostToGo` from the cuts in a plan's document."""
     return CostToGo(
         np.array([cut.node for cut in cuts], dtype=np.intp),
         np.array([cut.constant for cut in cuts]),
@@ -89,7 +89,8 @@ def _setpoints(plan: Plan) -> list[dict[str, Any] | None]:
     return documents
 
 
-def _what_gives(solution: Solution) -> dict[str, list]:
+def _breach_fields(solution: Solution) -> dict[str, list]:
+    """The `shed`, `surplus` and `reserve_shortfall` fields by node, for the limits that the plan breaks."""
     found, fields = solution.breaches, dict[str, list]()
     if Limit.SHED in found:
         rows = _by_id(solution.plan.problem.plant.site.loads, found[Limit.SHED])

@@ -1,4 +1,4 @@
-"""The one function that decides, whether a poll, a replay or a study asks."""
+"""Makes one decision, from situation to outcome. Polls, replays and studies all call `decide`."""
 
 import time
 from collections.abc import Callable, Mapping
@@ -22,7 +22,8 @@ from solver_core.plan.problem import Problem
 from solver_core.site.clock import step_length
 from solver_core.site.plant import Plant
 
-# Kept back from the solver, to check the plan and write it out.
+# Seconds kept back from the solver, to check the plan and write it out: a fixed part, and a part for each
+# node and each unit or line.
 FINISHING_S = 0.02
 FINISHING_S_A_PLAN_VALUE = 8e-6
 
@@ -82,6 +83,7 @@ def plan_ahead(
 def _looking_ahead(
     situation: Situation, plant: Plant, outlook: Outlook
 ) -> tuple[Policy | None, CostToGo | None]:
+    """The look-ahead's policy and the leaves' cost-to-go; both None without a look-ahead."""
     if outlook.lattice is None:
         return None, None
     stages = Stages(plant, outlook.lattice, outlook.tree.horizon)

@@ -1,4 +1,4 @@
-"""What a gateway asks."""
+"""The poll: the request in which a plant's gateway sends its measurements and asks for setpoints."""
 
 from solver_core.history.documents import History
 from solver_core.schema import Flag, Timestamp
@@ -8,13 +8,16 @@ from solver_core.tree.documents import GivenForecast
 
 
 class Poll(PlantState):
-    """The measured state, with what is new in the history and any settings for this once."""
+    """The measured state, with any new history and any settings for this decision only."""
 
     time: Timestamp | None = None
     """Picks the step that holds this time plus a tenth of a step; now by default."""
     history: History | None = None
+    """New samples of load and renewables, to add to the site's history."""
     forecast: GivenForecast | None = None
+    """Your own forecast, to use in place of the built-in one."""
     control: ControlOverrides = ControlOverrides()
+    """Settings that override the site's `control` for this decision only."""
     rest_of_step: Flag = False
     """Plan only what is left of the step at `time`, as for a new poll after a trip."""
     simulated: Flag = False

@@ -15,7 +15,7 @@ class Previous(Schema):
 
     start: datetime
     generators: dict[str, GeneratorState]
-    """From its situation's state, so `minutes_in_state` carries over from poll to poll."""
+    """The generators' state at that decision, so that `minutes_in_state` carries over from poll to poll."""
     setpoints: dict[str, Setpoint]
     storages: dict[str, StorageState] = {}
     flexible_loads: dict[str, FlexibleLoadState] = {}
@@ -27,6 +27,7 @@ class Previous(Schema):
         return max((time - self.start) / timedelta(minutes=1) - self.elapsed_minutes, 0.0)
 
     def seen_from(self, start: datetime) -> LastPoll:
+        """This decision as the plausibility checks of a poll at `start` need it."""
         return LastPoll(
             hours_ago=self.minutes_until(start) / 60,
             began_with_its_step=not self.elapsed_minutes,
@@ -42,7 +43,7 @@ class Previous(Schema):
 def with_minutes_in_state(
     site: Site, state: PlantState, start: datetime, previous: Previous | None
 ) -> tuple[PlantState, list[Notice]]:
-    """Fill in each missing `minutes_in_state`."""
+    """Fill in each missing `minutes_in_state`, and warn of outages within a minimum up time."""
     elapsed = previous.minutes_until(start) if previous else 0.0
     generators, warnings = {}, []
     for generator in site.generators:

@@ -25,13 +25,14 @@ from solver_core.site.costs import OPERATING_PARTS
 from solver_core.site.flexible_days import left_undone
 from solver_core.time_units import MINUTES_A_DAY
 
-SHARES = (0.05, 0.5, 0.95)
+# The quantiles of stored energy that a schedule shows.
+QUANTILES = (0.05, 0.5, 0.95)
 SHOWN_DIGITS = 4
 
 
 @dataclass(frozen=True, eq=False)
 class PlanWithLookahead:
-    """A plan and what follows it. Without a `policy`, nothing does."""
+    """A solved plan, with the look-ahead's `policy` for the time after the tree, if there is one."""
 
     solution: Solution
     policy: Policy | None
@@ -72,10 +73,11 @@ class PlanWithLookahead:
         )
 
     def undone(self) -> dict[str, float]:
+        """By flexible load, the part of today's energy that it is not expected to get."""
         return left_undone(self.solution.plan.problem.plant, self._flexible_energy)
 
     def net_operating_cost(self) -> float:
-        """As far as the look-ahead reaches, less the worth of the energy that is then stored."""
+        """The expected operating cost to the look-ahead's end, less the value of the energy then stored."""
         assert self.policy is not None
         plan, rollout = self.solution.plan, self._rollout
         in_tree = sum(plan.cost_parts[part] for part in OPERATING_PARTS) / plan.problem.discount
@@ -83,7 +85,7 @@ class PlanWithLookahead:
         return float(plan.problem.tree.probability @ in_tree + later.mean())
 
     def shortfall(self) -> ShortfallRisk | None:
-        """The tree's part is exact. The look-ahead's is the share of its runs."""
+        """The risk of losing load, or None: exact within the tree, and from the sample runs after it."""
         problem = self.solution.plan.problem
         tree, site = problem.tree, problem.plant.site
         shed = self.solution.breaches.get(Limit.SHED, np.zeros((len(tree), 1))).sum(axis=1)
@@ -117,8 +119,9 @@ class PlanWithLookahead:
         )
 
     def _past_the_tree(self, policy: Policy) -> tuple[Array, Array, Array]:
+        """The tables of `_of_the_tree` for the steps after the tree, from the sample runs."""
         plan, rollout, steps = self.solution.plan, self._rollout, policy.stages.lattice.stage_steps
-        ends = np.quantile(np.vstack([self._pooled_energy, rollout.energy]), SHARES, axis=1)
+        ends = np.quantile(np.vstack([self._pooled_energy, rollout.energy]), QUANTILES, axis=1)
         moments = np.arange(1, steps * len(rollout.energy) + 1) / steps
         pooled = np.column_stack([np.interp(moments, np.arange(len(row)), row) for row in ends])
         # Storages in service are taken to be equally full. The others rest.
@@ -135,7 +138,7 @@ class PlanWithLookahead:
 
     @cached_property
     def _flexible_energy(self) -> Array:
-        """Steps by flexible loads, as far as the plan and the look-ahead reach."""
+        """Steps by flexible loads: the expected energy served, as far as the plan and look-ahead reach."""
         plan, problem = self.solution.plan, self.solution.plan.problem
         plant, tree = problem.plant, problem.tree
         served = (tree.probability * problem.hours)[:, None] * plan.power[:, plant.columns.flexible_loads]
@@ -148,6 +151,7 @@ class PlanWithLookahead:
 
     @cached_property
     def _pooled_energy(self) -> Array:
+        """For each sample run, the pooled energy of the storages at the leaf from which it starts."""
         assert self.policy is not None
         plan = self.solution.plan
         return plan.energy[plan.problem.tree.stages[-1][self._leaves]] @ self.policy.storage.weights
@@ -161,7 +165,7 @@ class PlanWithLookahead:
 
 
 def _percentiles(energy: Array, weights: Array) -> Array:
-    """`SHARES` by storages, from nodes by storages."""
+    """The weighted `QUANTILES` of a table of nodes by storages, as quantiles by storages."""
     order = np.argsort(energy, axis=0)
-    rank = (weights[order].cumsum(axis=0)[:-1] < np.reshape(SHARES, (-1, 1, 1))).sum(axis=1)
+    rank = (weights[order].cumsum(axis=0)[:-1] < np.reshape(QUANTILES, (-1, 1, 1))).sum(axis=1)
     return np.take_along_axis(np.take_along_axis(energy, order, axis=0), rank, axis=0)

@@ -29,7 +29,9 @@ from solver_core.tree.documents import GivenForecast
 from solver_core.tree.given import check_given_forecast
 from solver_core.weather.documents import Feed
 
+# A poll is warned if it comes later than this share into its step, without `rest_of_step`.
 MID_STEP_SHARE = 0.2
+# A poll is warned if its time differs from the server's by more than this, and by more than a step.
 FAR_FROM_THE_CLOCK = timedelta(minutes=10)
 
 
@@ -37,7 +39,7 @@ class Situation(Schema):
     """The input of `decide`. It survives JSON, and the same situation gives the same decision."""
 
     site: Site
-    """With the costs that it has under this poll's look-ahead."""
+    """The site, with the costs that it has under this poll's look-ahead."""
     control: Control
     """The site's settings with the poll's overrides, and with the seed filled in."""
     start: datetime
@@ -46,12 +48,12 @@ class Situation(Schema):
     state: PlantState
     """What to plan on: the measured state, as far as the cross-checks believe it."""
     measured: PlantState | None = None
-    """As the poll gave it, with its counters filled in where the log knows them. Null in a replay."""
+    """The state as polled, with its counters filled in where the log knows them. Null in a replay."""
     tracking: Tracking = Tracking()
     history: StepHistory
     forecast: GivenForecast | None = None
     orders: list[Order] = []
-    """Those that bear on the plan."""
+    """The orders that affect the plan."""
     tree_has_extra_load: bool = False
     """In a replay, the given tree is the stored one, to which ordered extra load was added already."""
     lattice: Lattice | None = None
@@ -86,11 +88,11 @@ def situate(
     orders: Sequence[Order] = (),
     weather: Feed | None = None,
 ) -> Situation:
-    """Check a poll against its site.
+    """Check a poll against its site, and gather all that `decide` needs.
 
-    `samples` are all that is known of each series, the poll's own history included. `caps` are as in
-    `StepHistory`, over `history_steps(site)` steps.
-    Of `orders`, those that ended within these steps count too.
+    `samples` are all that is known of each series, the poll's own history included. `caps` are the
+    renewables' past caps, as in `StepHistory`, over `history_steps(site)` steps. `orders` should include
+    those that ended within these steps.
     """
     start, time = planned_step(site, poll.time, now), in_utc(site, poll.time or now, now)
     planned_from = max(start, time) if poll.rest_of_step else start
@@ -119,7 +121,10 @@ def situate(
         history=with_weather(site, checked.history, weather),
         forecast=checked.forecast,
         orders=in_reach(
-            site, orders, planned_from, start + _reach(site, control, checked.forecast) * step_length(site)
+            site,
+            orders,
+            planned_from,
+            start + _steps_planned(site, control, checked.forecast) * step_length(site),
         ),
         warnings=warnings,
     ).with_order_warnings()
@@ -145,8 +150,8 @@ def resolve_control(
     return site.with_lookahead(control.lookahead_hours), control
 
 
-def _reach(site: Site, control: Control, forecast: GivenForecast | None) -> int:
-    """In steps."""
+def _steps_planned(site: Site, control: Control, forecast: GivenForecast | None) -> int:
+    """The number of steps that the decision plans for: the depth of the tree, if the caller gave one."""
     if forecast is None or forecast.tree is None:
         return planned_steps(site, control)
     nodes, steps = forecast.tree.nodes, 0

@@ -1,7 +1,7 @@
-"""A short branch and bound on the warm LP.
+"""A short branch and bound on the warm-started LP, to raise the lower bound without a MILP solve.
 
-What the cuts leave of the gap mostly hangs on the first commitments, and on how many generator steps each
-scenario takes. A few dozen LPs settle that, in less time than HiGHS needs to set up a MILP.
+The gap left after the energy cuts mostly depends on the first commitments, and on how many steps the
+generators run in each scenario. A few dozen LPs settle that, in less time than HiGHS needs to set up a MILP.
 """
 
 import heapq
@@ -15,10 +15,14 @@ from solver_core.deadline import Deadline
 from solver_core.optimisation.highs import Point
 from solver_core.optimisation.workspace import Workspace
 
+# A value further than this from an integer counts as fractional.
 FRACTIONAL = 1e-5
+# Untried variables to test at each split: more give better splits for two LPs each (benchmarks/speed.py).
 NEW_TRIALS = 3
-COUNT_TURN = 1.5  # after the commitments of stages 0 and 1
+# The run counts, `steps_on`, are branched on as if at this stage: after the commitments of stages 0 and 1.
+RUN_COUNT_STAGE = 1.5
 
+# The lower and upper bound that a branch puts on each column, by column.
 Limits = dict[int, tuple[float, float]]
 
 
@@ -30,7 +34,10 @@ class _Branch(NamedTuple):
 
 
 class Branching:
-    """Minimises the program's present objective. `weight` is each node's worst-case probability."""
+    """Branch and bound on the LP's present objective.
+
+    `weight` is each node's worst-case probability. Within a stage, heavier nodes are branched on first.
+    """
 
     def __init__(self, workspace: Workspace, weight: Array, deadline: Deadline) -> None:
         self._workspace, self._deadline = workspace, deadline
@@ -38,7 +45,7 @@ class Branching:
         counts, caps = workspace.matrices.family("steps_on"), workspace.matrices.family("uncapped")
         nodes = np.concatenate([switches.commitment_nodes, tree.parent[caps.node], counts.node])
         turn = np.concatenate(
-            [tree.stage[nodes[: len(nodes) - len(counts.node)]], np.full(len(counts.node), COUNT_TURN)]
+            [tree.stage[nodes[: len(nodes) - len(counts.node)]], np.full(len(counts.node), RUN_COUNT_STAGE)]
         )
         by_urgency = np.lexsort((-weight[nodes], turn, weight[nodes] == 0))
         self._columns = np.concatenate([switches.commitments, caps.column, counts.column])[by_urgency]
@@ -48,7 +55,10 @@ class Branching:
     def proven_bound(
         self, target: Callable[[], float], most_solves: int, on_whole: Callable[[Array], None]
     ) -> float:
-        """It stops rising at `target`. `on_whole` gets each point that has nothing to branch on."""
+        """Branch until the lower bound reaches `target()` or about `most_solves` LPs are spent; return it.
+
+        `on_whole` is called with each solution that has no fractional variable left to branch on.
+        """
         try:
             open_branches, settled = [root] if (root := self._solved({})) else [], np.inf
             while open_branches and open_branches[0].bound < target():

@@ -1,4 +1,4 @@
-"""From a point of the relaxation to one that the plant can follow, by settling switches in time order."""
+"""The diving heuristic: rounds an LP solution to a feasible plan by fixing binary variables in time order."""
 
 import numpy as np
 
@@ -15,10 +15,11 @@ def dive(
     deadline: Deadline,
     round_up_from: float = 0.5,
 ) -> Point | None:
-    """Fix switches until no conflict is left; None at a dead end. The fixings stay in `program`.
+    """Fix binary variables until no conflict is left; None at a dead end. The fixings stay in `program`.
 
-    Each turn's conflicts all get their likeliest setting at once. If that costs more than `patience`,
-    they are settled one by one instead, each by trying its options.
+    The earliest conflicts all get their likeliest setting at once. If that raises the objective by more than
+    `patience`, they are settled one by one instead, each by trying its options. A commitment of at least
+    `round_up_from` is first tried as on.
     """
     while conflicts := _still_open(program, switches.conflicts(point.values, round_up_from)):
         turn = min(conflict.turn for conflict in conflicts)
@@ -35,7 +36,10 @@ def dive(
 
 
 def _still_open(program: Program, conflicts: list[Conflict]) -> list[Conflict]:
-    """Round-off can leave a conflict among switches that are already fixed. The plan check judges those."""
+    """The conflicts that have a variable which is not yet fixed.
+
+    Round-off can leave a conflict among fixed variables. The plan check judges those.
+    """
     return [c for c in conflicts if (program.lower[c.columns] < program.upper[c.columns]).any()]
 
 
@@ -46,6 +50,7 @@ def _fix_earlier_commitments(program: Program, switches: Switches, point: Point,
 
 
 def _settle_together(program: Program, due: list[Conflict], limit: float, deadline: Deadline) -> Point | None:
+    """Give each conflict its likeliest setting. Undo that and return None unless the LP is within `limit`."""
     columns = np.concatenate([conflict.columns for conflict in due])
     bounds = program.lower[columns], program.upper[columns]
     program.fix(columns, np.concatenate([conflict.options[0] for conflict in due]))
@@ -59,6 +64,7 @@ def _settle_together(program: Program, due: list[Conflict], limit: float, deadli
 def _settle_in_turn(
     program: Program, due: list[Conflict], point: Point, patience: float, deadline: Deadline
 ) -> Point | None:
+    """Give each conflict its first option that costs at most `patience`, or else its cheapest one."""
     for conflict in due:
         tried = []
         for option in conflict.options:

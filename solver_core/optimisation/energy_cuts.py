@@ -1,7 +1,7 @@
-"""Cuts that say: an energy deficit takes whole generator steps, and a start.
+"""Cutting planes for the LP relaxation: covering an energy deficit takes whole generator steps and a start.
 
-The relaxation covers a deficit with a sliver of a generator, paying a sliver of its running and starting
-costs. That is nearly all of its gap. Over any run of steps along a branch,
+The relaxation covers a deficit with a fraction of a generator, paying a fraction of its running and starting
+costs. That is nearly all of its gap. Over any run of consecutive steps along a branch,
 
     stock + Σ generated energy ≥ deficit,
 
@@ -11,7 +11,7 @@ at its end. Mixed-integer rounding with a generator's energy a step as the divis
     stock + Σ min(generated energy, worth·on) ≥ need,
 
 as in lot sizing. A generator's terms from any step on may be replaced by `need·(on + later starts)`, which
-is at least `need` if it runs at all. No whole plan is cut off, so bounds stay proven.
+is at least `need` if it runs at all. No integer-feasible plan is cut off, so bounds stay valid.
 """
 
 from typing import NamedTuple
@@ -22,8 +22,11 @@ from solver_core.arrays import Array, Indices, Mask
 from solver_core.optimisation.highs import Program, Rows
 from solver_core.optimisation.model.matrices import ABSENT, Matrices
 
+# The most steps in a run, and generator sizes tried as divisors. Higher values find more cuts but take longer
+# to search (benchmarks/speed.py, benchmarks/growth.py).
 LONGEST_RUN = 8
 MOST_DIVISORS = 4
+# A cut's depth is its violation over its norm. Cuts with less depth or per-unit `need` are not worth a row.
 LEAST_DEPTH = 1e-3
 LEAST_NEED = 1e-3
 # Runs times generators that are looked at together. It bounds the memory on a large tree.
@@ -31,20 +34,23 @@ BATCH = 5_000
 
 
 class _Cuts(NamedTuple):
-    """Tables begin with divisors by runs. Further axes are the run's steps, latest first, and generators."""
+    """Candidate cuts. Tables are divisors by runs; further axes are steps (latest first) and generators."""
 
     need: Array
     worth: Array
     by_commitment: Mask
-    """Where `worth·on` stands rather than the energy."""
+    """Where the cut's term is `worth·on` rather than the generated energy."""
     first_start: Indices
-    """By generator: the step from which starts may stand for it, or −1."""
+    """By generator: the step from which its terms may be replaced by `need·(on + later starts)`, or −1."""
     plain_depth: Array
     depth_with_starts: Array
 
 
 class EnergyCuts:
-    """A run is its nodes, latest first, filled up with the root, which has no step and no variables."""
+    """Finds the energy cuts that an LP solution violates, and adds them to the LP.
+
+    A run is stored as its nodes, latest first, padded with the root, which has no step and no variables.
+    """
 
     def __init__(self, matrices: Matrices) -> None:
         problem, plant, tree = matrices.problem, matrices.problem.plant, matrices.problem.tree
@@ -83,7 +89,7 @@ class EnergyCuts:
         return added
 
     def _runs(self, longest: Indices, point: Array, net_load: Array) -> tuple[Indices, Indices, Array]:
-        """Those with a deficit and a fractional commitment; the node before each; and its deficit."""
+        """The runs with a deficit and a fractional commitment, the node before each, and their deficits."""
         on, before = point[self._on], self._parent[longest]
         fractional = np.abs(on - on.round()).max(axis=1, initial=0.0) > LEAST_DEPTH
         measured_stock = (self._problem.plant.initial_energy - self._floor) @ self._yield
@@ -95,6 +101,7 @@ class EnergyCuts:
         return runs * (np.arange(runs.shape[1]) <= last[:, None]), before[end, last], deficit[end, last]
 
     def _cuts(self, runs: Indices, before: Indices, deficit: Array, point: Array) -> _Cuts:
+        """The candidate cut for each divisor and run, with its depth at `point`."""
         held = (point[self._energy[before]] + point[self._outside[before]] - self._floor) @ self._yield
         stock = held * (before > 0) + point[self._outside[runs[:, 0]]] @ self._yield
         hours, start_columns = self._hours[runs][..., None], self._start[runs]
@@ -118,7 +125,7 @@ class EnergyCuts:
         )
 
     def _deepest(self, runs: Indices, before: Indices, cuts: _Cuts) -> tuple[Rows, Array]:
-        """The rows of the deepest cuts, and what each must reach."""
+        """The rows of the deepest cuts, and their lower bounds."""
         depth = np.array([cuts.plain_depth, cuts.depth_with_starts])
         has_starts, divisor, run = np.nonzero(depth > LEAST_DEPTH)
         kind = 2 * runs[run, 0] + has_starts

@@ -1,4 +1,4 @@
-"""The one module that knows HiGHS."""
+"""Solves LPs and MILPs on HiGHS. No other module imports highspy."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -47,7 +47,7 @@ class SolverError(Exception):
 
 
 class Rows(NamedTuple):
-    """Sparse rows, one after the other."""
+    """Constraint rows in compressed sparse row (CSR) form."""
 
     starts: Indices
     columns: Indices
@@ -55,13 +55,15 @@ class Rows(NamedTuple):
 
     @classmethod
     def of(cls, columns: Indices, entries: Array) -> "Rows":
-        """From tables with a row each. Cells that are zero, or whose column is `ABSENT`, are left out."""
+        """Build from 2-D tables with a row for each constraint, leaving out zeros and `ABSENT` columns."""
         present = (columns != ABSENT) & (entries != 0)
         lengths = present.sum(axis=1)
         return cls(lengths.cumsum() - lengths, columns[present], entries[present])
 
 
 class Point(NamedTuple):
+    """A solution of the LP or MILP: each column's value, and the objective."""
+
     values: Array
     objective: float
 
@@ -98,6 +100,7 @@ class Program:
         self._highs.setBasis(basis)
 
     def minimise(self, cost: Array) -> None:
+        """Set the objective to this cost for each column. Nothing is solved until `solve`."""
         self._highs.changeColsCost(len(cost), self._every_column, cost)
 
     def set_bounds(self, columns: Indices, lower: Array, upper: Array) -> None:
@@ -171,9 +174,9 @@ class Program:
 
 @contextmanager
 def own_scheduler() -> Iterator[None]:
-    """HiGHS keeps the thread count of a thread's first run, and refuses any other until it is reset.
+    """Reset HiGHS's thread scheduler on entry and exit, so that a caller's own use of HiGHS cannot clash.
 
-    So a caller's own use of HiGHS, before or after, would otherwise clash with ours.
+    HiGHS keeps the thread count of a thread's first run, and refuses any other until it is reset.
     """
     highspy.Highs.resetGlobalScheduler(True)
     try:

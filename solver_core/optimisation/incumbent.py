@@ -1,4 +1,4 @@
-"""The best checked plan and the best proven bound."""
+"""Tracks the search's best checked plan (the incumbent) and its best proven lower bound."""
 
 from typing import NamedTuple
 
@@ -9,15 +9,23 @@ from solver_core.optimisation.relaxation import Relaxation
 from solver_core.optimisation.solution import relative_gap, target_gap
 from solver_core.plan.plan import Plan
 
+# Two solutions whose values all differ by less than this are the same.
 SAME_POINT = 1e-10
 
 
 class Incumbent(NamedTuple):
+    """A checked plan, with the per-unit column values that it was read from."""
+
     plan: Plan
     values: Array
 
 
 class BestFound:
+    """The incumbent and the lower bound on the risk, which is in the site's currency.
+
+    A plan is *certified* if its risk is within the target gap of that bound.
+    """
+
     def __init__(self, relaxation: Relaxation) -> None:
         self._relaxation, self._problem = relaxation, relaxation.workspace.problem
         self.best: Incumbent | None = None
@@ -33,21 +41,24 @@ class BestFound:
         return relative_gap(self._problem, self.incumbent.plan.objective, self.bound)
 
     @property
-    def is_closed(self) -> bool:
+    def gap_is_closed(self) -> bool:
         return self.best is not None and self._certifies(self.best.plan)
 
     def raise_bound(self, per_unit: float) -> None:
         self.bound = max(self.bound, per_unit * self._problem.cost_base)
 
-    def offer(self, values: Array | None, tidier: bool = False) -> bool:
-        """Keep this point if its plan passes the check and is the best so far. A `tidier` one wins ties."""
+    def offer(self, values: Array | None, wins_ties: bool = False) -> bool:
+        """Keep this solution if its plan passes the check and is the best so far; return whether it is kept.
+
+        With `wins_ties`, it also replaces a plan whose expected cost is very slightly lower.
+        """
         if values is None:
             return False
         if self.best is not None and np.abs(values - self.best.values).max() < SAME_POINT:
             return True
         workspace = self._relaxation.workspace
         plan = workspace.plan_at(values)
-        is_kept = (self.best is None or self._prefers(plan, self.best.plan, tidier)) and workspace.admits(
+        is_kept = (self.best is None or self._prefers(plan, self.best.plan, wins_ties)) and workspace.admits(
             plan
         )
         if is_kept:
@@ -55,18 +66,21 @@ class BestFound:
         return is_kept
 
     def restart_from(self, values: Array) -> None:
-        """Put this point in place of the best one, which tighter limits have ruled out."""
+        """Drop the incumbent, which tighter limits have ruled out, and offer this solution instead."""
         self.best = None
         self.offer(values)
 
-    def _prefers(self, plan: Plan, other: Plan, tidier: bool) -> bool:
-        """Among certified plans, and those of all but equal risk, the lower expected cost wins."""
+    def _prefers(self, plan: Plan, other: Plan, wins_ties: bool) -> bool:
+        """Whether `plan` is better than `other`: first by being certified, then by lower risk.
+
+        Among certified plans, and those of all but equal risk, the lower expected cost wins.
+        """
         precision = self._relaxation.precision
         if self._certifies(plan) != self._certifies(other):
             return self._certifies(plan)
         alike = abs(plan.objective - other.objective) <= precision * other.objective
         if alike or (self._certifies(plan) and self._problem.control.alpha < 1):
-            return plan.expected_cost <= other.expected_cost * (1 + tidier * precision)
+            return plan.expected_cost <= other.expected_cost * (1 + wins_ties * precision)
         return plan.objective < other.objective
 
     def _certifies(self, plan: Plan) -> bool:

@@ -1,4 +1,7 @@
-"""When no plan keeps every limit: how little must give, and where."""
+"""For when no plan keeps every limit: finds the smallest violations that allow a plan, in order of priority.
+
+*Harm* is a weighted sum of one kind of violation, such as shed load or missing reserve.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -18,16 +21,20 @@ PRIORITIES = (
     objectives.lost_reserve,
     objectives.charge_out_of_range,
 )
+# The relative gap to which each harm is minimised. A finer one takes longer to prove.
 HARM_GAP = 1e-4
+# Scales the harm clear of the solver's tolerances.
 HARM_SCALE = 1e3
+# A scaled harm up to this counts as none.
 NO_HARM = 1e-7
+# Of the time left, the share for proving one minimum. The rest is kept for later harms and for the risk.
 SHARE_OF_TIME = 0.4
 
 
 def limit_harm(workspace: Workspace, deadline: Deadline, offer: Callable[[Array], None]) -> bool:
     """Minimise each kind of harm in turn, and cap it node by node at what was found.
 
-    No cost and no `alpha` enters here, so a scenario gives way only as far as it must. `offer` gets each
+    No cost and no `alpha` enters here, so a scenario breaks limits only as far as it must. `offer` gets each
     point that does less harm than the last. Returns whether each minimum was proven.
     """
     proven, point = True, None
@@ -46,7 +53,7 @@ def limit_harm(workspace: Workspace, deadline: Deadline, offer: Callable[[Array]
 def _least(
     workspace: Workspace, best: Point | None, deadline: Deadline, offer: Callable[[Array], None]
 ) -> tuple[Point, bool]:
-    """The best point for the present objective, starting from `best`, and whether it is proven so."""
+    """The best point for the present objective, starting from `best`, and whether it is proven optimal."""
 
     def consider(start: Point | None, patience: float) -> None:
         nonlocal best

@@ -1,4 +1,4 @@
-"""What can be minimised, each as a cost for every column of the compiled model."""
+"""The objectives that the search minimises, each as a cost for every column of the compiled model."""
 
 import numpy as np
 
@@ -7,10 +7,13 @@ from solver_core.optimisation.model.matrices import Matrices
 
 # An all but impossible scenario still deserves a sensible plan, and must not vanish in solver tolerances.
 LEAST_WEIGHT = 1e-3
-TIDINESS = 1e-4
-EVENNESS = 0.1
-LATENESS = 0.05
-# Running a generator below its minimum is bad for it, but far better than darkness.
+# The per-unit price of waste that the site leaves unpriced: enough to break ties, small beside real costs.
+WASTE_PRICE = 1e-4
+# The price of unequal charge in interchangeable storages, relative to `WASTE_PRICE`.
+UNEVEN_CHARGE_WEIGHT = 0.1
+# A violation now counts up to this share more than one at the horizon, so violations are put off.
+EARLINESS_WEIGHT = 0.05
+# Surplus relative to shed load. Running a generator below its minimum is far better than a blackout.
 SURPLUS_WEIGHT = 0.01
 
 
@@ -30,6 +33,7 @@ def _earliness(matrices: Matrices) -> Array:
 
 
 def _cost_of(matrices: Matrices, name: str, by_node: Array, by_unit: Array | None = None) -> Array:
+    """A cost vector that prices the variables called `name` at `by_node` times `by_unit`, and no others."""
     family, cost = matrices.family(name), np.zeros(len(matrices.lower))
     cost[family.column] = by_node[family.node] * (1.0 if by_unit is None else by_unit[family.unit])
     return cost
@@ -40,12 +44,12 @@ def risk(matrices: Matrices) -> Array:
 
 
 def expected_cost(matrices: Matrices) -> Array:
-    """The expected cost, and a trace against waste that has no price.
+    """The expected cost, plus a tiny penalty on waste that has no price of its own.
 
     Among equal plans, that picks the one that curtails, dumps and burns fuel least and latest, and that keeps
-    twin storages equally full, though never by charging one from the other.
+    interchangeable storages equally full, though never by charging one from the other.
     """
-    plant, trace = matrices.problem.plant, TIDINESS * _weights(matrices) * (1 + _earliness(matrices))
+    plant, trace = matrices.problem.plant, WASTE_PRICE * _weights(matrices) * (1 + _earliness(matrices))
     hours = matrices.problem.tree.horizon * plant.site.step_hours
     waste = np.zeros(len(plant.dispatched))
     waste[plant.columns.generators] = waste[plant.columns.dump_loads] = 1.0
@@ -55,16 +59,17 @@ def expected_cost(matrices: Matrices) -> Array:
         + _cost_of(matrices, "power", trace, waste)
         + _cost_of(matrices, "discharge", trace)
         + _cost_of(matrices, "on", trace)
-        + _cost_of(matrices, "uneven", EVENNESS * trace / hours)
+        + _cost_of(matrices, "uneven", UNEVEN_CHARGE_WEIGHT * trace / hours)
     )
 
 
 def lost_power(matrices: Matrices) -> Array:
-    """Expected shedding, where an earlier step and a dearer load count a little more; then surplus."""
+    """Expected shed load, where an earlier step and a dearer load count a little more, plus surplus power."""
     site, stage = matrices.problem.plant.site, matrices.problem.tree.stage
     prices, rank = np.unique([load.shed_cost for load in site.loads], return_inverse=True)
-    by_node = _weights(matrices) * (1 + LATENESS / len(prices) * _earliness(matrices))
-    # Else it would pay to add to an early surplus by discharging, and to burn a later one as losses.
+    by_node = _weights(matrices) * (1 + EARLINESS_WEIGHT / len(prices) * _earliness(matrices))
+    # A later surplus counts less. Otherwise it would pay to add to an early surplus by discharging, and to
+    # burn a later one as losses.
     round_trip = min((s.charge_efficiency * s.discharge_efficiency for s in site.storages), default=1.0)
     fading = np.maximum(round_trip ** (stage - 1.0), SURPLUS_WEIGHT)
     shedding = _cost_of(matrices, "shed", by_node, 1 + rank / len(prices))
@@ -72,16 +77,17 @@ def lost_power(matrices: Matrices) -> Array:
 
 
 def minimum_time_cut(matrices: Matrices) -> Array:
-    return _expected_and_late(matrices, "cut_short")
+    return _expected_slack(matrices, "cut_short")
 
 
 def lost_reserve(matrices: Matrices) -> Array:
-    return _expected_and_late(matrices, "reserve_lacking")
+    return _expected_slack(matrices, "reserve_lacking")
 
 
 def charge_out_of_range(matrices: Matrices) -> Array:
-    return _expected_and_late(matrices, "out_of_range")
+    return _expected_slack(matrices, "out_of_range")
 
 
-def _expected_and_late(matrices: Matrices, slack: str) -> Array:
-    return _cost_of(matrices, slack, _weights(matrices) * (1 + LATENESS * _earliness(matrices)))
+def _expected_slack(matrices: Matrices, slack: str) -> Array:
+    """The expected sum of these slack variables, in which an earlier step counts a little more."""
+    return _cost_of(matrices, slack, _weights(matrices) * (1 + EARLINESS_WEIGHT * _earliness(matrices)))

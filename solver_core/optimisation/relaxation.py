@@ -1,4 +1,4 @@
-"""The LP of the risk problem: tightened with tangents and cuts, and dived in for plans."""
+"""The LP relaxation of the risk problem: tightens it with tangents and cuts, and dives in it for plans."""
 
 from solver_core.arrays import Array
 from solver_core.deadline import Deadline
@@ -12,14 +12,21 @@ from solver_core.optimisation.workspace import Workspace
 
 # With this share of expected cost beside the risk, branches that the risk ignores stay sensible.
 TIE_WEIGHT = 1e-3
+# The most rounds of tangents, and of energy cuts. With the two limits below, they trade a tighter relaxation
+# against time (benchmarks/speed.py, benchmarks/growth.py).
 MOST_REFINEMENTS = 30
 MOST_CUT_ROUNDS = 10
-LEAST_CUT_GAIN = 0.1  # of the gap
+# Cutting stops once a round raises the objective by less than this share of the target gap.
+LEAST_CUT_GAIN = 0.1
+# Cutting also stops once this share of the remaining time is spent.
 SHARE_FOR_CUTS = 0.2
 
 
 class Relaxation:
-    """`risk`, `expected` and `blend` are objectives. The last two are scaled clear of solver tolerances."""
+    """Solves the workspace's LP under one of three cost vectors: `risk`, `expected` cost, or their `blend`.
+
+    The last two are scaled up by `1 / TIE_WEIGHT`, to keep them clear of solver tolerances.
+    """
 
     def __init__(self, workspace: Workspace, deadline: Deadline) -> None:
         self.workspace, self.deadline, self._program = workspace, deadline, workspace.program
@@ -33,7 +40,7 @@ class Relaxation:
         """Share of the risk by which the tangents may understate it."""
 
     def tightened(self) -> Point | None:
-        """The blend's optimum, with energy cuts for as long as they raise it and the time is not needed."""
+        """Minimise `blend`, adding energy cuts while they raise it and time allows. None if infeasible."""
         until, point = self.deadline.share(SHARE_FOR_CUTS), self._refined(self.blend)
         if point is None or self.workspace.switches.has_whole_commitments(point.values):
             return point
@@ -50,7 +57,11 @@ class Relaxation:
     def dived(
         self, cost: Array, patience: float, point: Point | None = None, round_up_from: float = 0.5
     ) -> Array | None:
-        """A point without conflicts whose squares are all but exact. `patience` is a share of the risk."""
+        """Dive for a solution without conflicts whose quadratic costs are nearly exact; None at a dead end.
+
+        The dive starts from `point`, or else from the optimum for `cost`. Here `patience` is a share of
+        the mean risk per step.
+        """
         self._program.minimise(cost)
         point, switches = point or self._refined(cost), self.workspace.switches
         for _ in range(MOST_REFINEMENTS):
@@ -69,6 +80,7 @@ class Relaxation:
         return add_tangents(self._program, self.workspace.matrices.squares, values, tolerance)
 
     def _refined(self, cost: Array) -> Point | None:
+        """Minimise `cost`, adding tangents until the quadratic costs are nearly exact."""
         self._program.minimise(cost)
         for _ in range(MOST_REFINEMENTS):
             point = self._program.solve(self.deadline)

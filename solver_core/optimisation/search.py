@@ -1,4 +1,8 @@
-"""The search for the plan of least risk, and for the proof that it is: the cheapest means first."""
+"""Searches for the plan of least risk and for a lower bound that proves it, by the cheapest means first.
+
+The order is: LP relaxation with cuts, a dive, a short branch and bound, the full MILP, then tie-breaking.
+benchmarks/speed.py and benchmarks/growth.py exercise the constants here.
+"""
 
 import time
 from collections.abc import Callable
@@ -14,14 +18,21 @@ from solver_core.optimisation.solution import target_gap
 from solver_core.optimisation.ties import break_ties
 from solver_core.optimisation.workspace import Workspace
 
-# Among many generators, turning a sliver off only moves it to the next one, until all good ones are off.
-BOLD_ROUND_UP_FROM, BOLD_PATIENCE = 0.15, 0.03
+# A large model's first dive trades plan quality for speed: it rounds commitments up early, and accepts dearer
+# roundings. Among many generators, rounding a small fraction down only moves it to the next generator, until
+# all the good ones are off.
+QUICK_DIVE_ROUND_UP_FROM, QUICK_DIVE_PATIENCE = 0.15, 0.03
+# LPs for the short branch and bound. More spare the MILP more often, but delay it where it is needed.
 MOST_BRANCHING_SOLVES = 200
+# MILP solves, each tighter than the last, before the search ends with the gap still open.
 MOST_MILP_ROUNDS = 12
 
 
 class RiskSearch:
-    """`on_progress` is called before each long step."""
+    """One search in one workspace: call `begin`, then `finish`, and read `best_found`.
+
+    `on_progress` is called before each long solver call.
+    """
 
     def __init__(self, workspace: Workspace, deadline: Deadline, on_progress: Callable[[], None]) -> None:
         self.workspace, self._deadline, self._on_progress = workspace, deadline, on_progress
@@ -41,7 +52,9 @@ class RiskSearch:
             raise InfeasibleError
         best_found.raise_bound(pure.objective)
         if self.workspace.is_large:
-            best_found.offer(relaxation.dived(relaxation.blend, BOLD_PATIENCE, relaxed, BOLD_ROUND_UP_FROM))
+            best_found.offer(
+                relaxation.dived(relaxation.blend, QUICK_DIVE_PATIENCE, relaxed, QUICK_DIVE_ROUND_UP_FROM)
+            )
             self._on_progress()
             self.workspace.release()
         if best_found.best is not None:
@@ -51,8 +64,9 @@ class RiskSearch:
         self._finishing_s = time.monotonic() - started
 
     def finish(self) -> None:
+        """Close the gap as far as time allows, then break ties by expected cost."""
         with suppress(OutOfTimeError):
-            if self.best_found.best and not self.best_found.is_closed and not self.workspace.is_large:
+            if self.best_found.best and not self.best_found.gap_is_closed and not self.workspace.is_large:
                 self._branch_briefly()
             self.close_gap(self._deadline)
         if self.best_found.best is not None:
@@ -62,7 +76,7 @@ class RiskSearch:
         """Solve the MILP, with more tangents and a tighter gap each time, until the plan is certified."""
         best_found, milp_gap = self.best_found, 0.8 * self._gap
         for _ in range(MOST_MILP_ROUNDS):
-            if best_found.is_closed:
+            if best_found.gap_is_closed:
                 return
             self._on_progress()
             self._minimise_risk_afresh()
@@ -72,7 +86,7 @@ class RiskSearch:
             )
             result = self.workspace.solve_milp(start, milp_gap, until.earlier_by(reserve))
             best_found.raise_bound(result.bound)
-            if result.point is not None and not best_found.is_closed:
+            if result.point is not None and not best_found.gap_is_closed:
                 self._adopt(result.point.values)
             if not result.finished:
                 raise OutOfTimeError
@@ -103,14 +117,17 @@ class RiskSearch:
         best_found.raise_bound(branching.proven_bound(target, MOST_BRANCHING_SOLVES, adopt))
 
     def _adopt(self, values: Array) -> None:
-        """Take a point's whole switches, and work out the rest exactly."""
+        """Offer a solution, then improve on it by fixing its binary variables and solving for the rest."""
         self.best_found.offer(values)
         self.workspace.hold(values, self.workspace.whole)
         self.best_found.offer(self._relaxation.dived(self._relaxation.blend, self._gap))
         self._dive_in_ignored_branches(values)
 
     def _dive_in_ignored_branches(self, values: Array) -> None:
-        """Where the risk has no weight, a MILP's commitments are arbitrary and a bold dive's are crude."""
+        """Choose the commitments anew in the branches to which the risk gives no weight.
+
+        There, a MILP's commitments are arbitrary and a quick dive's are crude.
+        """
         switches, weight = self.workspace.switches, self.workspace.plan_at(values).risk.probability
         ignored = switches.commitments[weight[switches.commitment_nodes] == 0]
         if len(ignored):

@@ -1,4 +1,4 @@
-"""A checked plan with its certificate."""
+"""The optimiser's result: a checked plan, a lower bound on the risk, and the gap between them."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -26,9 +26,9 @@ def target_gap(problem: Problem) -> float:
 class Solution:
     plan: Plan
     bound: float
-    """No plan that gives way as little as this one has a lower risk."""
+    """A lower bound on the risk of any plan that breaks limits as little as this one."""
     breaches: Breaches
-    """What gives in this plan; empty if it keeps every limit."""
+    """The limits that this plan breaks, with the excess by node; empty if it keeps them all."""
     unavoidable: bool = True
     """False if time ran out before it was proven that no plan does less harm."""
 

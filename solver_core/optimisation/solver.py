@@ -1,4 +1,4 @@
-"""From a problem to the best checked plan that the time allows."""
+"""The optimiser's entry point: `solve` returns the best checked plan that it can find in the time allowed."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -21,16 +21,17 @@ from solver_core.plan.shortage import is_surely_short
 from solver_core.risk.nested import nested_risk
 from solver_core.rules.whole_tree import plan_by_rule
 
-# A first plan takes roughly this long for each node and unit. Where that is a fair share of the budget,
-# a rule supplies one beforehand.
+# A first plan takes roughly this long for each node and unit. Where that is over a tenth of the time left,
+# the rule-based controller supplies a plan beforehand.
 SECONDS_A_PLAN_VALUE = 5e-4
-# Whatever its budget, a solve may be cut short to make way for another.
+# The rule also goes first if the wait would exceed this: any solve may be interrupted in favour of another.
 LONGEST_WITHOUT_A_PLAN_S = 1.0
+# The share of the time left for finding a plan within all limits. The rest is kept for a least-harm plan.
 SHARE_TO_PROVE_FEASIBILITY = 0.4
 
 
 class NoPlanError(Exception):
-    """The optimiser gave nothing. The message says why."""
+    """The optimiser found no usable plan. The message says why."""
 
 
 @own_scheduler()
@@ -47,7 +48,7 @@ def solve(problem: Problem, deadline: Deadline, report: Callable[[Solution], Non
             progress.start_from(plan_by_rule(problem, deadline))
         progress.must_give = is_surely_short(problem)
         if progress.must_give or not _keep_every_limit(problem, deadline, progress):
-            _give_way(problem, deadline, progress)
+            _solve_elastic(problem, deadline, progress)
     except OutOfTimeError:
         reason = "time ran out before any plan was found"
     except (SolverError, InfeasibleError) as error:
@@ -66,7 +67,7 @@ class _Progress:
         self.by_rule: Plan | None = None
         """The rule's plan, if it keeps every limit."""
         self.stopgap: Plan | None = None
-        """A plan that gives way, perhaps needlessly. It counts only if something `must_give`."""
+        """A plan that breaks limits, perhaps needlessly. It is used only if `must_give` is true."""
         self.must_give = False
         """Whether it is proven that no plan keeps every limit."""
         self.least_harm_is_proven = False
@@ -98,9 +99,9 @@ class _Progress:
         ]
         plan = min(plans, key=lambda plan: plan.objective, default=None)
         if self._needs_stopgap(plan) and self.stopgap:
-            return _finished(self.stopgap, _unavoidable_risk(self.problem), least_harm_is_proven=False)
+            return _as_solution(self.stopgap, _unavoidable_risk(self.problem), least_harm_is_proven=False)
         bound = (search and search.best_found.bound) or _unavoidable_risk(self.problem)
-        return _finished(plan, bound, self.least_harm_is_proven) if plan else None
+        return _as_solution(plan, bound, self.least_harm_is_proven) if plan else None
 
     def _needs_stopgap(self, plan: Plan | None) -> bool:
         if self.stopgap is None or not self.must_give:
@@ -118,7 +119,10 @@ class _Progress:
 
 
 def _severity(plan: Plan) -> list[bool]:
-    """Which limits give, the gravest first. A search that is cut short may not have reached the lesser."""
+    """A sort key: whether the plan breaks each kind of limit, the most serious first.
+
+    A search that is cut short may not have minimised the lesser kinds.
+    """
     found = breaches(plan)
     return [
         Limit.SHED in found or Limit.SURPLUS in found,
@@ -127,8 +131,11 @@ def _severity(plan: Plan) -> list[bool]:
     ]
 
 
-def _finished(plan: Plan, bound: float, least_harm_is_proven: bool) -> Solution:
-    """A checked plan with its caps raised, unless that tips a power that lay at the edge of the tolerance."""
+def _as_solution(plan: Plan, bound: float, least_harm_is_proven: bool) -> Solution:
+    """The plan as a `Solution`, with its renewables' caps raised as far as is safe.
+
+    The old caps stay if the new ones would push a borderline power past the check's tolerance.
+    """
     found, generous = breaches(plan), with_generous_caps(plan)
     if generous is not plan and set(also_found := breaches(generous)) <= set(found):
         plan, found = generous, also_found
@@ -136,7 +143,7 @@ def _finished(plan: Plan, bound: float, least_harm_is_proven: bool) -> Solution:
 
 
 def _keep_every_limit(problem: Problem, deadline: Deadline, progress: _Progress) -> bool:
-    """False if no such plan exists, or none turned up in a fair share of the time."""
+    """Search for a plan within all limits. False if none exists, or none was found in its share of time."""
     try:
         search = progress.search = RiskSearch(Workspace(problem, False, deadline), deadline, progress.publish)
         search.begin()
@@ -148,11 +155,12 @@ def _keep_every_limit(problem: Problem, deadline: Deadline, progress: _Progress)
     except InfeasibleError:
         progress.must_give = not progress.has_plan
     except SolverError:
-        pass  # The model in which limits may give is a second chance.
+        pass  # The elastic model, which allows violations, is a second chance.
     return progress.has_plan
 
 
-def _give_way(problem: Problem, deadline: Deadline, progress: _Progress) -> None:
+def _solve_elastic(problem: Problem, deadline: Deadline, progress: _Progress) -> None:
+    """Solve the elastic model: minimise the violations first, then the risk within those violations."""
     progress.search = None
     if progress.must_give and progress.stopgap is None:
         progress.keep_as_stopgap(plan_by_rule(problem, deadline))

@@ -1,7 +1,7 @@
-"""The model's yes-or-no variables, and where a point of its relaxation fails to settle them.
+"""The model's binary variables ("switches"), and the conflicts that an LP solution leaves among them.
 
-Besides commitments there are auxiliary switches. One of those may be fractional and do no harm; it is a
-conflict only if the powers around it are something that the plant could not do.
+A fractional generator commitment is a conflict unless its stage is relaxed. The other, auxiliary, switches
+may be fractional and do no harm: one is a conflict only if the plant could not produce the powers around it.
 """
 
 from collections.abc import Iterator
@@ -15,6 +15,7 @@ from solver_core.optimisation.model.matrices import Matrices
 from solver_core.optimisation.model.power_curves import LimitCurve
 from solver_core.site.power_limits import DISCHARGING
 
+# The tolerance within which a switch counts as whole, or a per-unit power or energy as zero.
 SETTLED = 1e-7
 AUXILIARY = ("uncapped", "charging", "piece", "empty", "limit_piece", "flexible_on")
 
@@ -23,12 +24,14 @@ class Conflict(NamedTuple):
     """Switches that belong together, and ways to set them, the likeliest first."""
 
     turn: int
-    """Conflicts are settled in time order: a stage's commitments, then the step that follows."""
+    """Its place in time order: `2·stage` for a stage's commitments, one more for the step that follows."""
     columns: Indices
     options: list[Array]
 
 
 class Switches:
+    """The columns of a compiled model's binary variables, with the tests that find conflicts among them."""
+
     def __init__(self, matrices: Matrices) -> None:
         self.matrices, self.problem = matrices, matrices.problem
         self.plant, self.tree = matrices.problem.plant, matrices.problem.tree
@@ -39,8 +42,8 @@ class Switches:
         auxiliary = [matrices.family(name) for name in AUXILIARY]
         self.columns = np.concatenate([self.commitments, *(family.column for family in auxiliary)])
         self.nodes = np.concatenate([self.commitment_nodes, *(family.node for family in auxiliary)])
-        self.eager = np.concatenate([self.commitments, matrices.family("uncapped").column])
-        """Those that a MILP always keeps whole. The others rarely conflict, and join when they do."""
+        self.always_whole = np.concatenate([self.commitments, matrices.family("uncapped").column])
+        """The columns that are integers in every MILP. The others rarely conflict, and join when they do."""
 
     def has_whole_commitments(self, values: Array) -> bool:
         on = values[self.commitments]
@@ -128,7 +131,7 @@ class Switches:
                 )
 
     def _power_curve_conflicts(self, values: Array, power: Array) -> Iterator[Conflict]:
-        """Storages that are asked for more than their curve allows, by a mix across a convex kink."""
+        """Storages that exceed their power curve, by mixing corners from both sides of a convex kink."""
         family, storages = self.matrices.family("limit_piece"), self.plant.columns.storages
         if not len(family.column):
             return
@@ -151,7 +154,7 @@ class Switches:
                     yield Conflict(self._step_turn(node), columns, options)
 
     def _flexible_conflicts(self, power: Array) -> Iterator[Conflict]:
-        """Flexible loads that run below their least power."""
+        """Flexible loads that run below their `p_min`."""
         family = self.matrices.family("flexible_on")
         taken = power[:, self.plant.columns.flexible_loads][family.node, family.unit]
         least = np.array([unit.p_min for unit in self.plant.site.flexible_loads])[family.unit]
@@ -170,10 +173,11 @@ class Switches:
 
 
 def _either(turn: int, column: int, likely: bool) -> Conflict:
+    """A conflict over one switch, in which the setting `likely` is tried first."""
     return Conflict(int(turn), np.array([column]), [np.array([float(likely)]), np.array([float(not likely)])])
 
 
 def _nearest_first(pieces: Mask, corners: Array, value: float) -> list[Array]:
-    """Each way to choose one piece of a curve, by its distance from this value."""
+    """The one-hot settings that each choose one piece of a curve, the piece nearest to `value` first."""
     distance = [max(corners[piece][0] - value, value - corners[piece][-1]) for piece in pieces]
     return list(np.eye(len(pieces))[np.argsort(distance, kind="stable")])

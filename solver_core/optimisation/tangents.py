@@ -1,4 +1,4 @@
-"""Tangents below each square. They keep every bound a true one, and close in on the quadratic cost."""
+"""Approximates the quadratic costs from below by tangents, so that every lower bound stays valid."""
 
 import numpy as np
 
@@ -6,7 +6,8 @@ from solver_core.arrays import Array
 from solver_core.optimisation.highs import Program, Rows
 from solver_core.optimisation.model.matrices import ABSENT, Squares
 
-# A second tangent, halfway to where the nearest one touches, saves rounds. More than two save no time.
+# Where new tangents touch: at the solution, and halfway from there to where the nearest old one touches. The
+# second saves rounds. More than two save no time.
 SPREAD = np.array([0.0, 0.5])
 SMALLEST_ERROR = 3e-8  # a smaller one hides within the solver's tolerance
 

@@ -1,4 +1,4 @@
-"""Among plans of the best one's risk, finds one of low expected cost."""
+"""Tie-breaking: among plans with no more risk than the best one found, finds one of low expected cost."""
 
 from collections.abc import Iterator
 from math import isclose
@@ -13,9 +13,11 @@ from solver_core.optimisation.switches import SETTLED
 from solver_core.plan.plan import Plan
 from solver_core.site.fuel import running_cost
 
-# With this few switches, ties are broken by a short MILP. Else needless generators are sought one by one.
-# The look-ahead leaves few ties, so it goes without the MILP, which would take a third of its time.
+# Up to this many integer variables, a short MILP breaks ties; with more, needless generators are sought one
+# by one. The look-ahead leaves few ties, so it goes without the MILP, which would take a third of its time.
 FEW_SWITCHES = 48
+# Limits on effort, which trade expected cost against time (benchmarks/speed.py): the MILP's branch-and-bound
+# nodes, its solves, and the generator stops and swaps that are tried.
 TIE_NODES = 100
 MOST_TIE_ROUNDS = 3
 MOST_TRIAL_STOPS = 8
@@ -23,11 +25,11 @@ MOST_TRIAL_SWAPS = 32
 
 
 def break_ties(relaxation: Relaxation, best_found: BestFound) -> None:
-    """This caps the risk in the program for good, so it comes last."""
+    """Lower the best plan's expected cost. Call this last: it leaves the risk capped in the LP."""
     workspace, problem = relaxation.workspace, relaxation.workspace.problem
     ceiling = best_found.incumbent.plan.objective / problem.cost_base * (1 + 1e-9) + 1e-9
     workspace.program.set_bounds(np.flatnonzero(relaxation.risk), np.array([-np.inf]), np.array([ceiling]))
-    _tidy(relaxation, best_found, best_found.incumbent.values)
+    _offer_cheapest(relaxation, best_found, best_found.incumbent.values)
     if len(workspace.whole) > FEW_SWITCHES or problem.cost_to_go is not None:
         _stop_needless_generators(relaxation, best_found)
     else:
@@ -43,34 +45,37 @@ def _search_briefly(relaxation: Relaxation, best_found: BestFound) -> None:
         point = workspace.solve_milp(start, gap, relaxation.deadline, TIE_NODES).point
         if point is None:
             return
-        _tidy(relaxation, best_found, point.values)
+        _offer_cheapest(relaxation, best_found, point.values)
         if not (workspace.make_conflicts_whole(point.values) | relaxation.add_tangents(point.values)):
             return
 
 
-def _tidy(relaxation: Relaxation, best_found: BestFound, values: Array) -> bool:
-    """Offer the point of least expected cost with these settled switches. False if it is not taken."""
+def _offer_cheapest(relaxation: Relaxation, best_found: BestFound, values: Array) -> bool:
+    """Offer the solution of least expected cost that keeps the whole switches of `values`; True if kept."""
     relaxation.workspace.hold_settled(values)
-    return best_found.offer(relaxation.dived(relaxation.expected, patience=np.inf), tidier=True)
+    return best_found.offer(relaxation.dived(relaxation.expected, patience=np.inf), wins_ties=True)
 
 
 def _lift_needless_caps(relaxation: Relaxation, best_found: BestFound) -> None:
-    """A cap that only binds outside the risky tail costs no risk, so the search may have left it anywhere."""
+    """Try the plan without its caps on renewables.
+
+    A cap that binds only outside the risky tail adds no risk, so the search may have left it anywhere.
+    """
     workspace, values = relaxation.workspace, best_found.incumbent.values
     uncapped = workspace.matrices.family("uncapped").column
     if len(capped := uncapped[values[uncapped] < SETTLED]):
         workspace.hold_settled(values)
         workspace.release(capped)
-        best_found.offer(relaxation.dived(relaxation.expected, patience=0.0), tidier=True)
+        best_found.offer(relaxation.dived(relaxation.expected, patience=0.0), wins_ties=True)
 
 
 def _stop_needless_generators(relaxation: Relaxation, best_found: BestFound) -> None:
     """Try without the commitments that the relaxation has no use for: all at once, else one by one."""
 
-    def tidy_without(columns: Indices) -> bool:
+    def try_without(columns: Indices) -> bool:
         values = best_found.incumbent.values.copy()
         values[columns] = 0.0
-        return _tidy(relaxation, best_found, values)
+        return _offer_cheapest(relaxation, best_found, values)
 
     workspace, commitments = relaxation.workspace, relaxation.workspace.switches.commitments
     running = commitments[best_found.incumbent.values[commitments] > 0.5]
@@ -80,18 +85,19 @@ def _stop_needless_generators(relaxation: Relaxation, best_found: BestFound) -> 
     workspace.release(running)
     relaxed = workspace.program.solve(relaxation.deadline)
     needless = running[relaxed.values[running] < SETTLED] if relaxed else running[:0]
-    if len(needless) and not tidy_without(needless) and len(needless) > 1:
+    if len(needless) and not try_without(needless) and len(needless) > 1:
         for column in needless[:MOST_TRIAL_STOPS]:
-            tidy_without(np.array([column]))
+            try_without(np.array([column]))
 
 
 def _undo_needless_swaps(relaxation: Relaxation, best_found: BestFound) -> None:
-    """Where a generator starts, put one of the same cost in its place: one that would stop, or has run
-    less."""
+    """Where a generator starts, try one of equal cost instead: one that would stop, or has run less."""
     problem, tried = relaxation.workspace.problem, set()
     on = relaxation.workspace.matrices.columns("on", len(problem.plant.site.generators))
     for _ in range(MOST_TRIAL_SWAPS):
-        swap = next((swap for swap in _even_swaps(best_found.incumbent.plan) if swap not in tried), None)
+        swap = next(
+            (swap for swap in _equal_cost_swaps(best_found.incumbent.plan) if swap not in tried), None
+        )
         if swap is None:
             return
         tried.add(swap)
@@ -101,11 +107,11 @@ def _undo_needless_swaps(relaxation: Relaxation, best_found: BestFound) -> None:
             later[nodes] = later[problem.tree.parent[nodes]]
         values, one, other = best_found.incumbent.values.copy(), on[later, preferred], on[later, started]
         values[one], values[other] = values[other], values[one]
-        _tidy(relaxation, best_found, values)
+        _offer_cheapest(relaxation, best_found, values)
 
 
-def _even_swaps(plan: Plan) -> Iterator[tuple[int, int, int]]:
-    """The node, the generator to prefer and the one that starts; earliest first, then by run hours."""
+def _equal_cost_swaps(plan: Plan) -> Iterator[tuple[int, int, int]]:
+    """Swaps of equal running cost, as (node, generator to prefer, generator that starts), earliest first."""
     problem, generators = plan.problem, plan.problem.plant.site.generators
     change = (plan.commitment - plan.step_commitment) * (problem.decides & ~problem.relaxed)[:, None]
     hours, (least, most) = problem.plant.run_hours, problem.commitment_range

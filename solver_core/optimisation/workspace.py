@@ -1,4 +1,4 @@
-"""One compiled model in the solver, with the moves that every search makes on it."""
+"""One problem's compiled model and its LP, with the operations that all stages of the search share."""
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from solver_core.plan.check import TOLERANCE, Limit, breaches, is_physical, typi
 from solver_core.plan.plan import Plan, plan_giving
 from solver_core.plan.problem import Problem
 
+# With more binary commitments, the search dives quickly and skips its own branching (benchmarks/growth.py).
 MANY_COMMITMENTS = 400
 
 _SLACK_OF = {
@@ -24,16 +25,19 @@ _SLACK_OF = {
 
 
 class Workspace:
-    """Lives for one solve. Points are in per-unit; plans are in the site's own units."""
+    """The state of one solve. Column values are in per-unit; plans are in the site's own units.
+
+    If `elastic`, some limits may be broken through slack variables. `whole` lists the MILP's integer columns.
+    """
 
     def __init__(self, problem: Problem, elastic: bool, deadline: Deadline) -> None:
         self.problem = problem
         self.matrices = compile_model(in_per_unit(problem), elastic, deadline)
         self.program = Program(self.matrices)
         self.switches = Switches(self.matrices)
-        self.whole = self.switches.eager
+        self.whole = self.switches.always_whole
         self.is_large = len(self.switches.commitments) > MANY_COMMITMENTS
-        """Brief branching would then hardly raise the bound, and a careful dive takes seconds."""
+        """In a large model, brief branching hardly raises the bound, and a careful dive takes seconds."""
 
     def release(self, columns: Indices | None = None) -> None:
         """Undo the fixing of these switches, or of all."""
@@ -46,25 +50,25 @@ class Workspace:
         self.program.fix(columns, values[columns].round())
 
     def hold_settled(self, values: Array) -> None:
-        """Fix the switches that a MILP keeps whole, where `values` has them so."""
+        """Fix each column of `whole` that is an integer in `values`, and release all other switches."""
         self.hold(values, self.whole[np.abs(values[self.whole] - values[self.whole].round()) < 1e-6])
 
     def solve_milp(
         self, start: Array | None, gap: float, deadline: Deadline, max_nodes: int | None = None
     ) -> MilpResult:
-        """Solve with all switches free, and the eager ones and those that have conflicted whole."""
+        """Release all switches, and solve the MILP in which the columns `whole` are integers."""
         self.release()
         return self.program.solve_milp(self.whole, start, gap, deadline, max_nodes)
 
     def make_conflicts_whole(self, values: Array) -> bool:
-        """Keep the auxiliary switches that conflict in `values` whole from now on. False if none is new."""
+        """Add the auxiliary switches that conflict in `values` to `whole`. False if none is new."""
         conflicts = self.switches.auxiliary_conflicts(values)
         before = len(self.whole)
         self.whole = np.unique(np.concatenate([self.whole, *(conflict.columns for conflict in conflicts)]))
         return len(self.whole) > before
 
     def admits(self, plan: Plan) -> bool:
-        """Whether the plan passes the check, and gives way nowhere by more than the slacks' bounds allow."""
+        """Whether the plant could follow the plan, and no violation exceeds its slack variable's bound."""
         found = breaches(plan)
         return is_physical(found) and all(self._allows(limit, excess) for limit, excess in found.items())
 

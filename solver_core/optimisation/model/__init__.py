@@ -1,1 +1,1 @@
-"""The problem in Pyomo, one constraint family to a function."""
+"""The optimisation model in Pyomo, one constraint family to a function. `statement` explains the notation."""

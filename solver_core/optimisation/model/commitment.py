@@ -1,4 +1,4 @@
-"""Generators: when they are on, start and stop."""
+"""Unit commitment: when generators are on, start and stop, and their minimum up and down times."""
 
 from typing import NamedTuple
 
@@ -63,10 +63,12 @@ def _counts_starts(data: Instance) -> Mask:
 
 
 class _MinimumTime(NamedTuple):
+    """The generators' minimum up times, or their minimum down times."""
+
     steps: Indices
-    """By generator."""
+    """By generator: the minimum time in steps, from 1 to the horizon."""
     is_held: Mask
-    """Nodes by generators: whether a switch from before the poll still binds."""
+    """Nodes by generators: whether a start or stop from before the poll still binds."""
     applies: Mask
 
     @classmethod
@@ -94,7 +96,7 @@ def _down(data: Instance) -> _MinimumTime:
 
 
 def add_minimum_times(m: Model) -> None:
-    """A generator that started within its minimum up time is on; likewise for stops."""
+    """A generator stays on for its minimum up time, and off for its down time. `cut_short` is the slack."""
     m.has_min_up = where(lambda data: data[_up].applies)
     m.has_min_down = where(lambda data: data[_down].applies)
     m.held_on = parameter(lambda data: data[_up].is_held.astype(float))
@@ -120,8 +122,8 @@ def add_minimum_times(m: Model) -> None:
 def add_twin_order(m: Model) -> None:
     """Of two interchangeable generators, the second is on only if the first is.
 
-    In the first step that evens out their run hours. In all steps it spares the search every plan's mirror
-    images, except with a look-ahead, whose cuts may tell the two apart.
+    In the first step that evens out their run hours. In all steps it breaks the symmetry between the
+    two, except with a look-ahead, whose cuts may tell the two apart.
     """
     m.goes_first = where(_goes_first, dimensions=3)
 
@@ -131,7 +133,7 @@ def add_twin_order(m: Model) -> None:
 
 
 def _goes_first(data: Instance) -> Mask:
-    """Nodes by generators by generators."""
+    """Nodes by generators by generators: true where the second may be on only if the first is."""
     always = twins_at_every_step(data.plant) if data.problem.cost_to_go is None else []
     pairs = np.zeros((data.nodes if always else 1, *[len(data.site.generators)] * 2), dtype=bool)
     for first, second in always:
@@ -161,6 +163,7 @@ def add_run_counts(m: Model) -> None:
 
 
 def _whole_stages(data: Instance) -> int:
+    """The number of stages whose commitments are binary, not relaxed."""
     return min(data.tree.horizon, data.problem.control.relax_commitment_from_stage or data.tree.horizon)
 
 

@@ -1,4 +1,4 @@
-"""Droop: siblings share one decision, so their powers differ only along the droop shares."""
+"""Droop control: sibling nodes share their setpoints, so their powers differ only along the droop shares."""
 
 from typing import NamedTuple
 
@@ -18,10 +18,10 @@ from solver_core.optimisation.model.statement import (
 
 
 def add_droop(m: Model) -> None:
-    """Against a node's first child, each sibling's unit gives `share·rho` more, if it is on.
+    """In each later sibling, a unit that is on gives `share·rho` more than it does in the first sibling.
 
-    For a generator that product is stated by its convex hull. The siblings' load and weather bound `rho`
-    tightly, so there is no big-M.
+    `rho` is one free number for each node and island. For a generator, its product with `on` is stated by the
+    convex hull. The siblings' load and weather bound `rho` tightly, so there is no big-M.
     """
     m.always_droops = where(_always_droops)
     m.droops_if_on = where(_droops_if_on)
@@ -60,7 +60,7 @@ def add_droop(m: Model) -> None:
 
 
 def _shares(data: Instance) -> Array:
-    """Nodes by dispatched units."""
+    """Nodes by dispatched units: the droop shares, scaled so that the largest is 1."""
     return data.by_node(lambda plant: plant.droop_share / (plant.droop_share.max() or 1.0))
 
 
@@ -69,7 +69,11 @@ def _droops_if_on(data: Instance) -> Mask:
 
 
 def _always_droops(data: Instance) -> Mask:
-    """All others but the renewables, which have their caps. A unit without a share does as its sibling."""
+    """Nodes by dispatched units: where the droop equation holds whatever the commitment.
+
+    That leaves out generators with a share, and renewables, which follow their caps. A unit without a share
+    has the same power in all siblings.
+    """
     droops = (data.is_step & ~data.is_first_child).repeat(data.columns.loads.start, axis=1)
     droops[:, data.columns.renewables] = False
     droops[:, data.columns.generators] &= ~data[_droops_if_on]
@@ -125,6 +129,7 @@ def _swing(data: Instance, neighbours: Mask) -> Array:
 
 
 def _rho_range(swing: Array, fewest_shares: Array, most_shares: Array) -> Array:
+    """The least and the most of `rho`, which is the swing divided by the sum of the running units' shares."""
     shares = np.array([fewest_shares, most_shares])[:, None]
     quotients = swing / np.where(shares > 0, shares, np.inf)
     return np.array([quotients.min(axis=(0, 1)), quotients.max(axis=(0, 1))])

@@ -1,11 +1,11 @@
-"""A basis for the first solve, which spares the simplex method a third of its steps."""
+"""A starting basis for the first LP solve, which spares the simplex method a third of its iterations."""
 
 import numpy as np
 
 from solver_core.arrays import Mask
 from solver_core.optimisation.model.matrices import Matrices
 
-# Each of these equations defines one variable from those of the equations before it, so the basis is regular.
+# Each equation defines its variable from those of the equations before it, so the basis is not singular.
 DEFINED_BY = {
     "energy": "storage_energy",
     "steps_on": "generator_steps_on",
@@ -17,7 +17,7 @@ DEFINED_BY = {
 def first_basis(matrices: Matrices) -> tuple[Mask, Mask, Mask]:
     """The basic columns, the columns at their upper bound, and the basic rows.
 
-    It is the plan in which the generators rest, the renewables give all, and one storage does the rest.
+    In this basis the generators are off, the renewables uncurtailed, and one storage balances the grid.
     """
     is_basic, is_at_upper = np.zeros((2, len(matrices.lower)), dtype=bool)
     row_is_basic = np.ones(len(matrices.row_lower), dtype=bool)

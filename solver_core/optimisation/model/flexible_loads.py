@@ -1,4 +1,4 @@
-"""Flexible loads: their least power, and their energy a day."""
+"""Flexible loads: their minimum power while on, and the energy that they need each day."""
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from solver_core.optimisation.model.statement import (
 
 
 def add_least_power(m: Model) -> None:
-    """One rests, or takes at least its `p_min`. Siblings share a setpoint, so the first stands for all."""
+    """A flexible load is off or takes at least `p_min`. Siblings share a setpoint, so one row serves all."""
     m.has_least_power = where(_has_least_power)
     m.flexible_on = variable(lambda data: Domain(data[_has_least_power], upper=1.0))
     m.flexible_unit = parameter(lambda data: positions(data.columns.flexible_loads))
@@ -43,7 +43,7 @@ def _has_least_power(data: Instance) -> Mask:
 
 
 def add_daily_energy(m: Model) -> None:
-    """It gets no more than its day needs. `cost_of_rest` prices what is left for later, or undone.
+    """A flexible load gets no more than its day needs. `cost_of_rest` prices what is put off or left undone.
 
     A `day` is the part of one flexible load's day that lies within the tree.
     """

@@ -1,4 +1,4 @@
-"""Fuel curves from data-sheet points, convex or not."""
+"""Generators' piecewise-linear fuel costs, from data-sheet points, convex or not."""
 
 from typing import NamedTuple
 
@@ -22,7 +22,7 @@ from solver_core.site.units import Generator
 
 
 class FuelCurve(NamedTuple):
-    """The corners of each convex piece in turn. A corner between two pieces stands in both."""
+    """A fuel curve as the corners of each convex piece in turn. A corner between two pieces is in both."""
 
     powers: Array
     costs: Array
@@ -43,12 +43,12 @@ class FuelCurve(NamedTuple):
 
 
 def corners_by_piece(pieces: list[range]) -> Indices:
-    """Two rows: a piece's number, and one of its corners."""
+    """A table of two rows, with a column for each corner of each piece: the piece, then the corner."""
     return np.array([(k, corner) for k, piece in enumerate(pieces) for corner in piece]).T
 
 
 def add_fuel_curves(m: Model) -> None:
-    """Power and cost are one mix of the corners. Only corners of one convex piece may be mixed."""
+    """Power and cost are the same weighted sum of the curve's corners, all from one convex piece."""
     m.has_fuel_curve = where(lambda data: data.is_step & any_along(data[_is_in_piece], axis=(1, 2)))
     m.has_pieces = where(lambda data: any_along(data[_has_piece], axis=2))
     m.has_piece = where(_has_piece, dimensions=3)

@@ -33,7 +33,7 @@ def add_power_limits(m: Model) -> None:
 
 
 def add_ramps(m: Model) -> None:
-    """`ramp` holds while a generator runs, and `jump` as it starts or stops."""
+    """Power changes by at most `ramp` a step while a generator runs, and `jump` as it starts or stops."""
     m.is_ramped = where(_is_ramped)
     m.ramp = parameter(lambda data: data.problem.ramp_limits[0])
     m.jump = parameter(lambda data: data.problem.ramp_limits[1])
@@ -60,7 +60,10 @@ def _is_ramped(data: Instance) -> Mask:
 
 
 def add_running_costs(m: Model) -> None:
-    """The quadratic term is its tangent at `p_max`, where generators mostly run, plus an excess."""
+    """Generators cost by the hour, by energy and by power squared, with a surcharge in quiet hours.
+
+    The quadratic term is its tangent at `p_max`, where generators mostly run, plus an excess.
+    """
     m.has_quadratic_cost = where(_has_quadratic_cost)
     m.fuel_excess = variable(lambda data: Domain(data[_has_quadratic_cost]))
     m.cost_per_hour = parameter(lambda data: each(data.site.generators, "cost_per_hour"))

@@ -49,7 +49,10 @@ def _powers(data: Instance) -> Domain:
 
 
 def add_shedding_and_surplus(m: Model) -> None:
-    """`shed` is by load, with one more column of zeros for the units that are none."""
+    """The elastic model's slacks on the balance: load that is `shed`, and generators' `surplus` power.
+
+    `shed` is by load, with one more column of zeros to which `load_of` sends every unit that is not a load.
+    """
     m.shed = variable(_shedding)
     m.load_of = parameter(_load_of)
     m.surplus = variable(lambda data: Domain(data[_may_have_surplus]))
@@ -87,7 +90,7 @@ def add_balance(m: Model) -> None:
 
 
 def add_line_limits(m: Model) -> None:
-    """Stated only where some balanced dispatch could overload the line, in each of its two directions."""
+    """Line flows stay within their limits. A row is stated only where some dispatch could break it."""
     m.overloadable = where(_overloadable, dimensions=3)
     m.sign = parameter(lambda _: DIRECTIONS)
     m.line_limit = parameter(_line_limits)
@@ -113,7 +116,10 @@ def _flow_factors(data: Instance) -> Array:
 
 
 def _sparse_factors(plant: Plant) -> Array:
-    """Adding a constant to an island's factors changes no flow; the commonest leaves the most zeros."""
+    """The flow factors, shifted to have as many zeros as possible.
+
+    Adding a constant to a balanced island's factors changes no flow, so the commonest value is subtracted.
+    """
     factors = plant.flow_factors.copy()
     for in_island in plant.membership.T.astype(bool):
         own = np.sort(factors[:, in_island].round(12), axis=1)
@@ -179,7 +185,7 @@ def add_grid_forming(m: Model) -> None:
 
 
 def _lacks_storage(data: Instance) -> Mask:
-    """Nodes by islands: those that no storage forms."""
+    """Nodes by islands: true where the island has no grid-forming storage."""
     return data[step_islands] & ~any_along(data[forms_island][..., data.columns.storages], axis=2)[data.phase]
 
 
@@ -188,7 +194,7 @@ def _must_be_formed(data: Instance) -> Mask:
 
 
 def _may_be_dead(data: Instance) -> Mask:
-    """Nodes by dispatched units: those that follow the grid, in an island that need not have one."""
+    """Nodes by dispatched units: true for a grid-following unit in an island that may be de-energised."""
     follows = data.by_node(lambda plant: plant.droop_share) == 0
     optional = data[_lacks_storage] & ~data[_must_be_formed]
     return follows & optional[np.arange(data.nodes)[:, None], data[island_of][:, : follows.shape[1]]]

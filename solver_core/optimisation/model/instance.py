@@ -15,7 +15,7 @@ Result = TypeVar("Result")
 
 
 class Domain(NamedTuple):
-    """A family of variables. It has the shape of `where`; where that is false it is a constant."""
+    """The bounds of a family of variables, shaped like `where`. Where that is false, it is `constant`."""
 
     where: Mask
     lower: ArrayLike = 0.0
@@ -38,14 +38,15 @@ class Members(NamedTuple):
 
     @classmethod
     def grouped(cls, members: Indices, owners: Indices, sets: int) -> "Members":
+        """Set `k` holds the `members` whose entry in `owners` is `k`."""
         count = np.bincount(owners, minlength=sets)
         return cls(count.cumsum() - count, count, members[owners.argsort(kind="stable")])
 
 
 class Instance:
-    """A per-unit problem. If `elastic`, the limits that may give have slack variables.
+    """A per-unit problem's data. If `elastic`, the limits that an emergency may break have slack variables.
 
-    It lives for one solve. `instance[table]` is `table(instance)`, worked out once.
+    It lives for one solve. `instance[table]` is `table(instance)`, cached.
     """
 
     def __init__(self, problem: Problem, elastic: bool) -> None:
@@ -54,10 +55,10 @@ class Instance:
         self.columns, self.nodes = problem.plant.columns, len(problem.tree)
         self.stage = self.tree.stage[:, None]
         self.is_step = self.stage > 0
-        """A column of the nodes that a step leads to: all but the root."""
+        """Nodes by 1: true where a step leads to the node, which is everywhere but at the root."""
         self.decides = problem.decides[:, None]
         self.plants = [plant for plant, _ in problem.phases]
-        """A phase is the steps in which the plant is the same. Only orders and the time of day make two."""
+        """The plant in each phase. A phase is a set of steps in which the plant is the same."""
         self._tables: dict[Callable, Any] = {}
 
     def __getitem__(self, table: Callable[["Instance"], Result]) -> Result:
@@ -67,7 +68,7 @@ class Instance:
 
     @cached_property
     def phase(self) -> Indices:
-        """For each node, that of the step that leads to it."""
+        """For each node, the phase of the step that leads to it."""
         phase = np.zeros(self.nodes, dtype=np.intp)
         for position, (_, nodes) in enumerate(self.problem.phases):
             phase[nodes] = position
@@ -75,7 +76,7 @@ class Instance:
 
     @cached_property
     def parent(self) -> Indices:
-        """The root's parent is an extra last node, its own parent, which stands for the step before now."""
+        """Each node's parent. The root's is an extra last node, its own parent, for the step before now."""
         return np.concatenate([[self.nodes], self.tree.parent[1:], [self.nodes]])
 
     @cached_property
@@ -86,7 +87,7 @@ class Instance:
 
     @cached_property
     def is_first_child(self) -> Mask:
-        """A column. Siblings share their parent's decision, so one row about it serves them all."""
+        """Nodes by 1. Siblings share their parent's decision, so a constraint on the first serves all."""
         return (self.first_sibling == np.arange(self.nodes))[:, None] & self.is_step
 
     def ancestors(self, generations: int) -> Indices:
@@ -104,6 +105,7 @@ class Instance:
 
 
 def each(units: Iterable[Any], field: str) -> Array:
+    """One field of every unit, as an array of floats."""
     return np.array([getattr(unit, field) for unit in units], dtype=float)
 
 
@@ -117,7 +119,7 @@ def positions(columns: slice) -> Indices:
 
 
 def padded(tables: Sequence[ArrayLike], dimensions: int = 1) -> Array:
-    """The tables along a new first axis, filled up with zeros. `dimensions` is theirs if there are none."""
+    """The tables stacked on a new first axis, padded with zeros. An empty list needs their `dimensions`."""
     arrays = [np.asarray(table) for table in tables]
     if len(arrays) < 2:
         return arrays[0][None] if arrays else np.zeros((0,) * (dimensions + 1))

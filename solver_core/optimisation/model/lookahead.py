@@ -1,4 +1,4 @@
-"""The look-ahead: what each leaf's energy and running generators cost from there on."""
+"""The look-ahead's cost-to-go: the cost after the tree, given each leaf's energy and running generators."""
 
 import numpy as np
 
@@ -44,5 +44,5 @@ def _cuts(data: Instance) -> CostToGo:
 
 
 def _leaves(data: Instance) -> Indices:
-    """That of each cut."""
+    """The leaf to which each cut belongs."""
     return np.zeros(0, dtype=np.intp) if data.problem.cost_to_go is None else _cuts(data).node

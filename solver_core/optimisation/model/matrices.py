@@ -15,9 +15,10 @@ from solver_core.optimisation.model.whole import state_model
 from solver_core.plan.problem import Problem
 
 TEMPLATES = Templates.of(state_model())
+# The column number of a variable that does not exist.
 ABSENT = -1
-# HiGHS needs at least this for a first solve. A model that would take too long is given up before it takes
-# the memory.
+# HiGHS needs at least this long per matrix entry for a first solve. A model that would take too long is given
+# up before it fills the memory.
 SECONDS_AN_ENTRY = 5e-6
 
 
@@ -34,7 +35,7 @@ NO_VARIABLES = Family(*np.zeros((4, 0), dtype=np.intp))
 
 
 class Squares(NamedTuple):
-    """`Square`s side by side, with columns for variables; `on` is `ABSENT` where it is 1."""
+    """The model's `Square`s as parallel arrays, with variables as columns. `on` is `ABSENT` if it is 1."""
 
     excess: Indices
     power: Indices
@@ -55,7 +56,7 @@ class Matrices:
     upper: Array
     families: dict[str, Family]
     rows: dict[str, slice]
-    """Those of each family of constraints."""
+    """The rows of each family of constraints, by its name."""
     squares: Squares
 
     def family(self, name: str) -> Family:
@@ -75,7 +76,7 @@ class Matrices:
 
 
 def compile_model(problem: Problem, elastic: bool, deadline: Deadline) -> Matrices:
-    """Raises `OutOfTimeError` as soon as it is clear that the model cannot be solved in time."""
+    """The matrices of a per-unit problem. Raises `OutOfTimeError` once it is too large to solve in time."""
     filler = _Filler(Instance(problem, elastic), deadline)
     rows: dict[str, slice] = {}
     entries: list[tuple[Indices, Indices, Array]] = []
@@ -98,11 +99,14 @@ def compile_model(problem: Problem, elastic: bool, deadline: Deadline) -> Matric
 
 
 ROW = -1
-"""In a scope, the number under which each entry's row stands."""
+"""The key under which a `Scope` holds each entry's row number."""
 
 
 class _Filler:
-    """Every cell of a family of variables has a slot, which is a column or a constant. Slot 0 is 1."""
+    """Evaluates the templates on one instance's data.
+
+    Every cell of a family of variables has a slot, which is a column or a constant. Slot 0 is the constant 1.
+    """
 
     def __init__(self, data: Instance, deadline: Deadline) -> None:
         self.data, self._deadline, self._entry_count = data, deadline, 0

@@ -23,7 +23,7 @@ from solver_core.site.power_limits import PowerLimit
 
 
 class LimitCurve(NamedTuple):
-    """A limit over all the energies that its storage can have: the corners of each concave piece in turn."""
+    """A storage's power limit against its energy, as the corners of each concave piece in turn."""
 
     energies: Array
     powers: Array
@@ -44,14 +44,17 @@ def of_limits(data: Instance, field: str) -> Indices:
 
 
 def allowed_power(m: Model, n: Index, c: Index) -> Expression:
-    """By the limit `c`. In the first step it follows from the measured energy."""
+    """The power that limit `c` allows in the step to node `n`. In the first step it is a known constant."""
     phase = m.phase[n]
     mix = sum_over(m.limit_corners[phase, c], lambda k: m.limit_power[phase, c, k] * m.limit_weight[n, c, k])
     return m.first_limit[n, c] + mix
 
 
 def add_power_curves(m: Model) -> None:
-    """The energy before a step and the limit in it are one mix of the corners of one concave piece."""
+    """A storage keeps within the power that its curves allow at the energy with which the step begins.
+
+    That energy and that power are the same weighted sum of the corners of one concave piece.
+    """
     m.has_limit = where(lambda data: of_limits(data, "direction") != 0)
     m.has_mixed_limit = where(lambda data: any_along(data[_has_piece], axis=2))
     m.has_limit_piece = where(_has_piece, dimensions=3)
@@ -96,7 +99,7 @@ def _curves(data: Instance) -> list[list[LimitCurve]]:
 
 
 def _of_curves(data: Instance, field: str, dimensions: int) -> Array:
-    """Phases by limits, and then as the field is."""
+    """One field of every `LimitCurve`, as phases by limits by the field's own axes."""
     return padded([padded([getattr(curve, field) for curve in own], dimensions) for own in data[_curves]])
 
 

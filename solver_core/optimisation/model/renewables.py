@@ -24,12 +24,12 @@ NARROW = 1e-3
 
 
 class _Ladder(NamedTuple):
-    """Nodes by renewables. Siblings are sorted by their available power, and each level above 0 is a rung."""
+    """Siblings sorted by available power: each distinct level above 0 is a rung. All nodes by renewables."""
 
     below: Indices
     """The sibling on the rung below, or the root, which delivers nothing."""
     gap: Array
-    """To the rung below; zero for a node that is no rung."""
+    """The available power above that of the rung below; zero for a node that is not a rung."""
     has_above: Mask
     twin: Indices
     """An earlier sibling with the same level, or 0."""
@@ -96,7 +96,10 @@ def _is_narrow(data: Instance) -> Mask:
 
 
 def add_renewable_costs(m: Model) -> None:
-    """The shortfall's square is its tangent at full delivery, plus an excess if the unit is curtailed."""
+    """Renewables cost by curtailed energy, and by the square of their shortfall from `p_max`.
+
+    The shortfall's square is its tangent at full delivery, plus an excess if the unit is curtailed.
+    """
     m.has_shortfall_cost = where(_has_shortfall_cost)
     m.shortfall_excess = variable(lambda data: Domain(data[_has_shortfall_cost]))
     m.available = parameter(lambda data: data.problem.available)

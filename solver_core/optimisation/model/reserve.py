@@ -24,12 +24,15 @@ from solver_core.site.reserve import bridging_hours
 
 
 def add_reserve(m: Model) -> None:
-    """Headroom covers the swings within a step. A storage counts for what it can sustain for one more."""
+    """The grid-forming units' headroom covers the swings of load and renewables within a step.
+
+    A storage counts only for the power that it could sustain for one more step.
+    """
     m.needs_reserve = where(_needs_reserve)
     m.reserve_lacking = variable(lambda data: Domain(data[_needs_reserve] & data.elastic))
     m.reserve_share = parameter(_reserve_shares)
     m.energy_floor = parameter(lambda data: data.plant.energy_floor)
-    _add_storage_ability(m, "headroom", _step_hours, on_top_of_power=True)
+    _add_storage_reserve(m, "headroom", _step_hours, on_top_of_power=True)
 
     @m.Constraint(m.needs_reserve)
     def reserve(m: Model, n: Index, i: Index) -> Expression:
@@ -64,9 +67,10 @@ def add_generator_loss(m: Model) -> None:
         lambda data: data.is_step & np.full(len(data.site.generators), data[_bridging_hours] is not None)
     )
     m.other_formers = members_by_index(_other_formers)
-    # One that is off cannot trip. The storages are never overdrawn by more than their rating.
+    # A generator that is off cannot trip, so this big-M lifts its constraint. It is large enough because the
+    # storages are never overdrawn by more than their rating.
     m.storage_rating = parameter(lambda data: data.problem.p_max[:, data.columns.storages].sum(axis=1))
-    _add_storage_ability(m, "bridging", _bridging_hours, on_top_of_power=False)
+    _add_storage_reserve(m, "bridging", _bridging_hours, on_top_of_power=False)
 
     @m.Constraint(m.may_trip)
     def generator_loss(m: Model, n: Index, g: Index) -> Expression:
@@ -85,7 +89,7 @@ def _bridging_hours(data: Instance) -> float | None:
 
 
 def _other_formers(data: Instance) -> Members:
-    """Phases by generators: the other grid-forming generators of its island."""
+    """Phases by generators: the other grid-forming generators in each generator's island."""
     generators = data.columns.generators
     formers = data[is_in_island][..., generators].transpose(0, 2, 1) @ data[forms_island][..., generators]
     return Members.where(formers & ~np.eye(formers.shape[1], dtype=bool))
@@ -95,12 +99,12 @@ def _spare(m: Model, n: Index, g: Index) -> Expression:
     return m.p_max[n, g] * m.on[m.parent[n], g] - m.power[n, g]
 
 
-def _add_storage_ability(
+def _add_storage_reserve(
     m: Model, name: str, hours: Callable[[Instance], float | None], on_top_of_power: bool
 ) -> None:
-    """Variables for a power that each grid-forming storage could give for this long after the step.
+    """Add variables `name` for the power that each grid-forming storage could give for `hours` after a step.
 
-    There are none if `hours` gives None.
+    With `on_top_of_power`, that is in addition to its planned power. There are none if `hours` gives None.
     """
 
     def is_asked(data: Instance) -> Mask:

@@ -20,8 +20,8 @@ from solver_core.optimisation.model.statement import (
 def add_nested_risk(m: Model) -> None:
     """`risk = min threshold + Σ probability·excess`, with `alpha·excess ≥ outcome − threshold`.
 
-    A chain is a run of only children, known by its first node. Along it the risk is a plain sum, so only
-    the children of branching nodes need these. At `alpha` 1 all of it is a plain sum.
+    A chain is a stretch of the tree without branching, indexed by its first node. Along it the risk is a
+    plain sum, so only the children of branching nodes need these constraints. At `alpha` 1 none does.
     """
     m.begins_chain = where(_begins_chain, dimensions=1)
     m.is_outcome = where(_is_outcome, dimensions=1)
@@ -77,6 +77,7 @@ def _is_outcome(data: Instance) -> Mask:
 
 
 def _chain_of(data: Instance) -> Indices:
+    """For each node, the first node of its chain."""
     first = np.where(data[_begins_chain], np.arange(data.nodes), data.tree.parent)
     while not data[_begins_chain][first].all():
         first = first[first]

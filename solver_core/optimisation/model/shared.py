@@ -37,22 +37,22 @@ def add_islands(m: Model) -> None:
 
 
 def island_of(data: Instance) -> Indices:
-    """Nodes by units."""
+    """Nodes by units: the number of the island that the unit is in."""
     return data.by_node(lambda plant: plant.island_of).astype(np.intp)
 
 
 def is_in_island(data: Instance) -> Mask:
-    """Phases by islands by units."""
+    """Phases by islands by units: whether the unit is in the island."""
     return data.by_phase(lambda plant: plant.membership.T) > 0
 
 
 def step_islands(data: Instance) -> Mask:
-    """Nodes by islands: those that there are in each step."""
+    """Nodes by islands: whether the island exists in the step that leads to the node."""
     return any_along(data[is_in_island], axis=2)[data.phase] & data.is_step
 
 
 def forms_island(data: Instance) -> Mask:
-    """Phases by islands by dispatched units."""
+    """Phases by islands by dispatched units: whether the unit is a grid-forming one of that island."""
     can_form = data.by_phase(lambda plant: plant.droop_share) > 0
     return data[is_in_island][..., : can_form.shape[1]] & can_form[:, None]
 

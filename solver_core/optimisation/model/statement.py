@@ -1,4 +1,4 @@
-"""What the model is stated with: Pyomo components that know which table of an instance fills them.
+"""The model's building blocks: Pyomo components, each with a function for its table of data.
 
 The model is stated once, for no plant in particular. So its rules see Pyomo's index templates in place of
 numbers: they cannot use `if`, and they add up with `sum_over`. What depends on the plant goes into a table.
@@ -25,10 +25,10 @@ class InfeasibleError(Exception):
 
 
 class Square(NamedTuple):
-    """Ties a variable `excess` to `(power − anchor·on)² / on`. Without an `on`, that is 1.
+    """A quadratic cost term, which ties `excess` to `(power − anchor·on)² / on`. An `on` of None means 1.
 
-    It is how far a square lies above its tangent at `anchor`. The model itself only says `excess ≥ 0`;
-    further tangents are added between solves.
+    `excess` is how far the square lies above its tangent at `anchor`. The model itself only says
+    `excess ≥ 0`; further tangents are added between solves.
     """
 
     excess: Expression
@@ -44,7 +44,7 @@ def parameter(table: Callable[[Instance], Any]) -> Param:
 
 
 def variable(domain: Callable[[Instance], Domain]) -> Var:
-    """It is continuous. Which variables must be whole is told to the solver directly."""
+    """A family of continuous variables. Which must be integers is told to the solver directly."""
     return _filled_from(domain, Var(AnyIndex, dense=False))
 
 
@@ -64,7 +64,10 @@ def members_by_index(table: Callable[[Instance], Members]) -> Set:
 
 
 def sum_over(indices: Any, term: Callable[[Index], Expression]) -> Expression:
-    """Pyomo's own way to a sum of templates replaces the built-in `sum` for a while, in every thread."""
+    """The sum of `term` over a set, as a template expression.
+
+    Pyomo's own way to build one replaces the built-in `sum` for a while, in every thread.
+    """
     index = IndexTemplate(indices, _id=0)
     return TemplateSumExpression((term(index),), [(index,)])
 
@@ -75,6 +78,7 @@ def cost(model: Model) -> Callable[[Callable[[Index], Expression]], None]:
 
 
 def square(model: Model, cells: Set) -> Callable[[Callable[[Index, Index], Square]], None]:
+    """Decorates a rule that gives a `Square` for each of these cells."""
     return lambda rule: model.squares.append((cells, rule))
 
 

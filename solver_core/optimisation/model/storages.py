@@ -29,7 +29,7 @@ def reachable(data: Instance) -> tuple[Array, Array]:
 
 
 def add_discharge(m: Model) -> None:
-    """`discharge` is the positive part of the power. With losses, `charging` keeps it exactly that.
+    """`discharge` is the positive part of the power. With losses, the binary `charging` makes that exact.
 
     Otherwise a full storage could burn energy by charging and discharging at once. Among several storages,
     `discharge` also lets the tie-break see one that charges another for nothing.
@@ -72,10 +72,10 @@ def _is_split(data: Instance) -> Mask:
 
 
 def add_deficit_cover(m: Model) -> None:
-    """What the renewables lack is discharged unless a generator runs.
+    """A valid inequality: the storages discharge what the renewables lack, unless a generator runs.
 
-    Whole commitments imply this. It makes a fraction of a generator pay the losses and wear of the
-    cycling that it stands for.
+    Binary commitments imply this. In the relaxation, it makes a fraction of a generator pay the losses and
+    wear of the storage cycling that it stands for.
     """
     m.has_deficit = where(_has_deficit, dimensions=1)
     m.deficit = parameter(_deficit)
@@ -97,7 +97,10 @@ def _has_deficit(data: Instance) -> Mask:
 
 
 def add_energy_balance(m: Model) -> None:
-    """In an emergency nothing may be left to cover self-discharge. An `empty` storage is `spared` it."""
+    """A storage's energy follows from its power, its losses and its self-discharge (`leak`).
+
+    In an emergency nothing may be left to cover self-discharge, so an `empty` storage is `spared` it.
+    """
     m.storage_steps = where(lambda data: data[_energies].where)
     m.may_run_dry = where(_may_run_dry)
     m.energy = variable(_energies)

@@ -1,4 +1,4 @@
-"""Where the stored energy should be: in its band, shared evenly, at its targets, and kept for later."""
+"""Costs on stored energy: for leaving its band, uneven charge, missing a target, and ending short of full."""
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from solver_core.site.units import Storage
 
 
 def add_band(m: Model) -> None:
-    """Energy outside the band costs, wherever a storage can get there."""
+    """Energy outside a storage's band has a cost. Rows are stated only where it could get that far."""
     m.may_lie_below, m.may_lie_above = where(_may_lie_below), where(_may_lie_above)
     m.outside_band = variable(lambda data: Domain(data[_may_lie_below] | data[_may_lie_above]))
     m.band_min = parameter(lambda data: of_storages(data, "band_min"))
@@ -53,7 +53,7 @@ def _may_lie_above(data: Instance) -> Mask:
 
 
 def add_even_sharing(m: Model) -> None:
-    """`uneven` is the energy by which a storage's charge differs from its twin's. It only breaks ties."""
+    """`uneven` is the energy by which a storage differs from an interchangeable one. It only breaks ties."""
     m.has_twin = where(_has_twin)
     m.uneven = variable(lambda data: Domain(data[_has_twin]))
     m.twin = parameter(_twins)
@@ -72,7 +72,7 @@ def add_even_sharing(m: Model) -> None:
 
 
 def _twins(data: Instance) -> Indices:
-    """For each storage, its nearest twin among those before it, or −1."""
+    """For each storage, the last interchangeable one that is listed before it, or −1."""
     storages = data.site.storages
     twins = [
         max((t for t in range(s) if _are_twins(unit, storages[t])), default=-1)

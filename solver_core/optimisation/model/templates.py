@@ -45,8 +45,10 @@ class Lookup(NamedTuple):
 
 
 class Sum(NamedTuple):
+    """A sum over a set."""
+
     number: int
-    """Of its index."""
+    """The key of its running index in a `Scope`."""
     over: Lookup
 
 
@@ -112,7 +114,7 @@ def _squares(cells: Any, rule: Callable[..., Square]) -> SquareFamily:
 
 
 def _terms(node: Expression, outer: Term, numbers: dict[int, int]) -> Iterator[Term]:
-    """Multiplies a linear expression out. `outer` is what it stands in and is multiplied by."""
+    """Multiply a linear expression out into terms. `outer` holds the sums and factors that enclose it."""
     if isinstance(node, int | float):
         yield from [outer._replace(scale=outer.scale * node)] if node else []
     elif isinstance(node, TemplateSumExpression):
@@ -155,7 +157,7 @@ def _lookup(node: Expression, numbers: dict[int, int]) -> Lookup:
 
 
 def _formula(node: Expression, numbers: dict[int, int]) -> Formula:
-    """For an expression without variables."""
+    """Compile an expression without variables into a function of the data and the index values."""
     if isinstance(node, int | float):
         return lambda data, scope: node
     if isinstance(node, IndexTemplate):

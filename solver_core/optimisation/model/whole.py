@@ -1,4 +1,4 @@
-"""The whole model, family by family."""
+"""Assembles the whole Pyomo model from its families of constraints."""
 
 from pyomo.core import ConcreteModel
 
@@ -60,7 +60,7 @@ FAMILIES = (
 
 
 def state_model() -> Model:
-    """Its sets are empty, for it belongs to no plant yet. What is minimised is `risk`."""
+    """The Pyomo model, with empty sets that `compile_model` fills for a problem. `risk` is the objective."""
     model = ConcreteModel()
     model.costs, model.squares = [], []
     for add_family in FAMILIES:
