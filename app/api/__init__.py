@@ -1,1 +1,1 @@
-"""The HTTP routes, a module to a resource."""
+"""The HTTP API: one module of routes for each resource, and the helpers that they share."""

@@ -1,4 +1,4 @@
-"""The log of alarms."""
+"""Routes that list a site's alarms and acknowledge them."""
 
 from functools import partial
 from typing import Annotated
@@ -17,12 +17,15 @@ from solver_core.site import in_utc
 
 router = APIRouter(prefix="/v1", tags=["alarms"])
 
+# Who is recorded as acknowledging an alarm when there is neither a key nor a name.
 WITHOUT_KEYS = "local user"
 
 
 class AlarmPage(Schema):
+    """One page of a site's alarms."""
+
     items: list[Alarm]
-    """The last raised first."""
+    """The alarms, the last raised first."""
     next_cursor: str | None
     """Pass it as `cursor` for the next page; null on the last."""
     destinations: int
@@ -30,8 +33,10 @@ class AlarmPage(Schema):
 
 
 class Acknowledgement(Schema):
+    """Who acknowledges an alarm."""
+
     name: Identifier | None = None
-    """The person's, where several share a key."""
+    """The person's name, which is useful where several people share a key."""
 
 
 @router.get("/sites/{site}/alarms")
@@ -66,7 +71,7 @@ async def acknowledge_alarm(
     service: TheService,
     caller: TheCaller,
 ) -> Alarm:
-    """Say that somebody has seen it. The first acknowledgement stands, and none clears an alarm."""
+    """Record that somebody has seen an alarm. Only the first acknowledgement is kept, and none clears it."""
     caller.require(Action.ACKNOWLEDGE)
     alarm = await service.database.run(partial(alarms.get, alarm_id=canonical_id(alarm_id)))
     caller.require(Action.ACKNOWLEDGE, alarm.site)

@@ -1,4 +1,4 @@
-"""The web application."""
+"""Assembles the FastAPI application from the routes, the middleware and the error handlers."""
 
 from functools import cache, partial
 from importlib.metadata import version
@@ -82,7 +82,10 @@ def create_app(service: Service) -> FastAPI:
 
 
 async def _refuse_unknown_parameters(request: Request) -> None:
-    """A misspelt filter must not quietly widen an answer, nor `?dry_run=true` make a live decision."""
+    """Refuse any query parameter that the route does not take.
+
+    A misspelt filter must not quietly widen an answer, nor `?dry_run=true` make a live decision.
+    """
     if not request.query_params:
         return
     operation = request.app.openapi()["paths"][request.scope["route"].path][request.method.lower()]

@@ -1,4 +1,4 @@
-"""Back-tests on a site's stored history."""
+"""Routes that start and list back-tests, which simulate the controller on a site's stored history."""
 
 from functools import partial
 from typing import Annotated
@@ -21,12 +21,12 @@ MOST_DAYS = 92
 
 class BacktestRequest(Schema):
     days: Annotated[Whole, Field(ge=1, le=MOST_DAYS)] = 7
-    """How many of the history's last days to simulate, at most. The days before them are learnt from."""
+    """How many of the history's last days to simulate, at most. Forecasts learn from the days before them."""
 
 
 class BacktestList(Schema):
     items: list[Backtest]
-    """The last ten, newest first."""
+    """The site's last ten back-tests, newest first."""
 
 
 @router.post(
@@ -36,13 +36,16 @@ class BacktestList(Schema):
     openapi_extra=json_body(BacktestRequest, {"a fortnight": {"days": 14}}, required=False),
 )
 async def start_backtest(site: SiteId, request: Request, service: TheService, caller: TheCaller) -> Backtest:
-    """It runs in the background, and touches neither the log nor the plant. The list shows its progress."""
+    """Start a back-test in the background. It affects neither the decision log nor the plant.
+
+    List the site's back-tests to see its progress and its result.
+    """
     caller.require(Action.ANALYSE, site)
     return await service.backtester.start(site, (await read_json(request, BacktestRequest)).days, caller.name)
 
 
 @router.get("")
 async def list_backtests(site: SiteId, service: TheService, caller: TheCaller) -> BacktestList:
-    """With their progress or their results."""
+    """The site's last ten back-tests, with their progress or their results."""
     caller.require(Action.READ, site)
     return BacktestList(items=await service.database.run(partial(backtests.newest, site_id=site)))

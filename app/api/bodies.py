@@ -19,9 +19,10 @@ from app.service.json_bodies import JsonBody, Model
 from solver_core.deadline import Deadline
 from solver_core.errors import InputError, TooLargeUnpackedError
 
+# A larger body goes to a temporary file, so that many uploads at once do not exhaust the memory.
 LARGE_FROM_BYTES = 2 * 2**20
 LONGEST_PAUSE_S = 15.0
-# An upload may take that pause, and a second for each of these. Even a 9,600 baud link is faster.
+# An upload may take `LONGEST_PAUSE_S` plus the time that it needs at this rate. Even 9,600 baud is faster.
 SLOWEST_BYTES_A_SECOND = 500
 
 Answer = TypeVar("Answer")
@@ -47,7 +48,7 @@ async def received(request: Request, most_bytes: int) -> AsyncIterator[bytes | P
 
 
 async def _chunks(request: Request, most_bytes: int) -> AsyncIterator[bytes]:
-    """The last one is empty."""
+    """The body's chunks, of which the last is empty. Raises if the body is too large or too slow."""
     too_large = TooLargeError(
         f"The body is above the limit of {most_bytes:,} bytes. Send it in parts, or use islandmpc import."
     )
@@ -56,9 +57,9 @@ async def _chunks(request: Request, most_bytes: int) -> AsyncIterator[bytes]:
         raise too_large
     stream, size, began = request.stream(), 0, Deadline.after(LONGEST_PAUSE_S)
     while True:
-        patience_s = min(LONGEST_PAUSE_S, began.earlier_by(-size / SLOWEST_BYTES_A_SECOND).remaining)
+        timeout_s = min(LONGEST_PAUSE_S, began.earlier_by(-size / SLOWEST_BYTES_A_SECOND).remaining)
         try:
-            async with asyncio.timeout(patience_s):
+            async with asyncio.timeout(timeout_s):
                 chunk = await anext(stream, None)
         except TimeoutError:
             raise StalledError(f"The body stalled after {size:,} bytes. Send it again.") from None
@@ -84,6 +85,7 @@ async def received_json(request: Request, model: type[Model]) -> AsyncIterator[J
 async def received_json_or_file(
     request: Request, model: type[Model]
 ) -> AsyncIterator[JsonBody[Model] | bytes | Path]:
+    """The body as a `JsonBody` if it is JSON, and otherwise as a file's bytes or path."""
     settings, media_type = request.app.state.service.settings, request.headers.get("content-type", "").lower()
     if media_type.startswith("multipart/"):
         raise InputError(
@@ -96,6 +98,7 @@ async def received_json_or_file(
 
 
 def _is_json(content: bytes | Path, most_bytes: int) -> bool:
+    """Whether a body of no stated type looks like a JSON object. Raises if it does and is too large."""
     with content.open("rb") if isinstance(content, Path) else io.BytesIO(content) as file:
         if not file.read(100).lstrip(codecs.BOM_UTF8 + b" \r\n").startswith(b"{"):
             return False
@@ -105,7 +108,7 @@ def _is_json(content: bytes | Path, most_bytes: int) -> bool:
 
 
 async def read_file(request: Request, reader: Callable[..., Any], *arguments: Any) -> Any:
-    """The `reader` is given, last, the most bytes that the file may hold once it is unpacked."""
+    """Parse an uploaded file in another process, as `reader(*arguments, most_bytes_unpacked)`."""
     service = request.app.state.service
     try:
         # Any file may be large once it is unpacked.
@@ -117,7 +120,7 @@ async def read_file(request: Request, reader: Callable[..., Any], *arguments: An
 
 
 async def read_json(request: Request, model: type[Model]) -> Model:
-    """For a model whose limits keep it small, however large its text."""
+    """Receive and validate a JSON body. Use it only for a model whose limits keep the parsed result small."""
     async with received_json(request, model) as body:
         return await request.app.state.service.body_parsers.run(
             attrgetter("document"), body, is_large=body.is_large
@@ -125,7 +128,7 @@ async def read_json(request: Request, model: type[Model]) -> Model:
 
 
 async def unless_abandoned(request: Request, work: Coroutine[Any, Any, Answer]) -> Answer:
-    """Cancels the work if the caller hangs up. Any body must have been read."""
+    """Await `work`, but cancel it if the client disconnects. Any body must have been read before."""
 
     async def hanging_up() -> None:
         while (await request.receive())["type"] != "http.disconnect":

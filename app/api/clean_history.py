@@ -1,4 +1,4 @@
-"""A site's history as the forecasts see it, with its gaps and faults."""
+"""The route that gives a site's history as the forecasts see it, with its gaps and faults."""
 
 from datetime import datetime, timedelta
 from functools import partial
@@ -23,30 +23,34 @@ router = APIRouter(prefix="/v1")
 
 
 class FaultySpan(Schema):
+    """Consecutive steps in which a series is missing, or faulty in the same way."""
+
     kind: str
     """`gap`, `sentinel`, `frozen`, `spike`, `negative` or `jump`."""
     since: datetime
     """The start of its first step."""
     until: datetime
-    """The end of its last."""
+    """The end of its last step."""
 
 
 class UnitHistory(Schema):
+    """The cleaned history of one load or renewable."""
+
     power: list[float | None]
-    """By step, after `scale` and any wind curve. Null where it is missing or faulty."""
+    """By step, in the site's `power_unit`, after `scale` and any wind curve. Null if missing or faulty."""
     faults: list[FaultySpan]
-    """By kind, then by time."""
+    """The gaps and faults, sorted by kind and then by time."""
 
 
 class CleanHistory(Schema):
     first: datetime | None = None
-    """The site's first sample, whatever the range."""
+    """The time of the site's first sample, whatever the range."""
     last: datetime | None = None
-    """Its last."""
+    """The time of the site's last sample, whatever the range."""
     time: list[datetime] = []
     """The start of each step."""
     units: dict[str, UnitHistory] = {}
-    """By load and renewable."""
+    """The history of each load and renewable, by id."""
 
 
 @router.get("/sites/{site}/history", tags=["measurements"])
@@ -80,7 +84,7 @@ def _clean(connection: Connection, site_id: str, until: datetime | None, length:
         faults = [
             FaultySpan(kind=kind, since=raw.time[first], until=raw.time[stop - 1] + step)
             for kind, steps in marked.items()
-            for first, stop in _runs(steps)
+            for first, stop in _true_spans(steps)
         ]
         units[unit.id] = UnitHistory(
             power=[None if isnan(p) else p for p in series.power.tolist()], faults=faults
@@ -88,5 +92,6 @@ def _clean(connection: Connection, site_id: str, until: datetime | None, length:
     return CleanHistory(first=span[0], last=span[1], time=raw.time, units=units)
 
 
-def _runs(marked: Mask) -> list[list[int]]:
+def _true_spans(marked: Mask) -> list[list[int]]:
+    """The `[first, stop]` indices of each stretch of True, with `stop` not included."""
     return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2).tolist()

@@ -1,4 +1,4 @@
-"""Decisions as CSV."""
+"""Formats decisions as CSV, one row each, with text made safe to open in a spreadsheet."""
 
 import csv
 import io
@@ -34,7 +34,7 @@ OTHER_COLUMNS = (
 
 
 class DecisionTable:
-    """It has columns for the units of every version of the site."""
+    """The CSV layout of a site's decisions, with columns for the units of every version of the site."""
 
     def __init__(self, versions: Sequence[StoredSite]) -> None:
         self._sites = {stored.version: stored.site for stored in versions}
@@ -89,17 +89,17 @@ class DecisionTable:
 
 def csv_lines(rows: Iterable[Sequence[object]]) -> str:
     text = io.StringIO()
-    csv.writer(text).writerows([_written(cell) for cell in row] for row in rows)
+    csv.writer(text).writerows([_formatted(cell) for cell in row] for row in rows)
     return text.getvalue()
 
 
-def _written(cell: object) -> object:
+def _formatted(cell: object) -> object:
     match cell:
         case bool():
             return str(cell).lower()
         case datetime():
             return cell.isoformat().replace("+00:00", "Z")
         case str() if cell.lstrip(" ").startswith(FORMULA_STARTS):
-            # A spreadsheet would run it.
+            # Without the apostrophe, a spreadsheet would run it as a formula.
             return f"'{cell}"
     return cell

@@ -1,4 +1,4 @@
-"""A site's decisions, page by page or as one CSV file."""
+"""The route that lists a site's decisions, page by page or as one CSV file."""
 
 import base64
 from collections.abc import AsyncIterator
@@ -42,7 +42,7 @@ async def list_decisions(
     caller: TheCaller,
     since: Since = None,
     until: Until = None,
-    status: Status | None = None,
+    status: Annotated[Status | None, Query(description="Only decisions with this status.")] = None,
     limit: Limit = None,
     cursor: Annotated[str | None, Query(max_length=300, description="A page's `next_cursor`.")] = None,
 ) -> Response | DecisionPage:

@@ -1,4 +1,4 @@
-"""The poll, reading one decision, and replaying it."""
+"""Routes that answer a poll, read one decision, and replay one."""
 
 import asyncio
 from functools import partial
@@ -25,6 +25,7 @@ from app.storage.runs import Run, pack
 
 router = APIRouter(prefix="/v1", tags=["decisions"])
 
+# Dry runs and analysis are refused once the queue is this full, which keeps places free for live polls.
 DRY_RUN_SHARE_OF_QUEUE, ANALYSIS_SHARE_OF_QUEUE = 0.5, 0.1
 DecisionId = Annotated[str, Path(alias="id", description="A decision's `id`.")]
 IdempotencyKey = Annotated[
@@ -67,7 +68,7 @@ async def poll(
             working = service.controller.poll(
                 site, body, head, caller, idempotency_key, request.state.arrived
             )
-            # A live poll is finished and stored, for the gateway may ask for it again.
+            # A live poll is finished and stored even if the gateway disconnects, since it may ask again.
             return await _answer(await (unless_abandoned(request, working) if head.dry_run else working))
 
 

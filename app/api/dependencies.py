@@ -1,4 +1,4 @@
-"""What routes ask for."""
+"""FastAPI dependencies and parameter types that the routes share: the service, the caller, ids and times."""
 
 import re
 from typing import Annotated, Any
@@ -32,7 +32,7 @@ async def _caller(
 
 
 def _as_typed_in_a_url(value: Any) -> Any:
-    """A date means its midnight, and an offset's plus sign arrives as a space unless it was escaped."""
+    """Read a bare date as its midnight, and restore an offset's plus sign that arrived as a space."""
     if not isinstance(value, str):
         return value
     if re.fullmatch(r"\d{4}-\d\d-\d\d", value):

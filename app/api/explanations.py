@@ -1,4 +1,4 @@
-"""What a decision cost, which limits it reached, and why each generator is on or off."""
+"""Routes that explain a decision: its cost, the limits that it reached, and why generators are on or off."""
 
 import asyncio
 from functools import partial
@@ -60,7 +60,7 @@ async def explain_decision(
     caller: TheCaller,
     generator: Annotated[str | None, Query(max_length=100, description="One `id`; all by default.")] = None,
 ) -> Explanation:
-    """A sentence for each generator, from solving again with its first switch reversed. Nothing is stored."""
+    """Say why each generator is on or off, by solving again with that choice reversed. Nothing is stored."""
     run, _ = await find_run(service, caller, Action.ANALYSE, decision_id)
     past = await _past(service, run)
     columns = _columns(past.site, generator)
@@ -77,7 +77,7 @@ async def explain_decision(
 
 
 async def _solved(service: Service, run: Run, past: PastDecision, columns: list[int]) -> Explanation:
-    """It lacks the last generators if the worker was lost on the way."""
+    """Have a worker explain these generators. The last ones are missing if the worker was lost on the way."""
     job = await asyncio.to_thread(
         lambda: ExplainJob(past=past, plan=_plan_json(run), columns=columns).model_dump_json()
     )
@@ -111,6 +111,7 @@ def _plan_json(run: Run) -> str:
 
 
 def _columns(site: Site, name: str | None) -> list[int]:
+    """The index in `site.generators` of the named generator, or all indices if none is named."""
     known = [generator.id for generator in site.generators]
     if name is None:
         return list(range(len(known)))

@@ -1,4 +1,4 @@
-"""Forecasts without a decision, and how past ones have fared."""
+"""Routes that make a forecast without a decision, and score past forecasts."""
 
 from datetime import UTC, datetime
 from functools import partial
@@ -29,16 +29,23 @@ router = APIRouter(prefix="/v1/sites/{site}/forecasts", tags=["forecasts"])
 
 
 class ForecastRequest(Schema):
+    """What to forecast from. Every field is optional."""
+
     time: Timestamp | None = None
     """Picks the first step, as in a poll; now by default."""
     history: History | None = None
-    """Used on top of the stored history, and not stored."""
+    """Samples to use on top of the stored history. They are not stored."""
     control: ControlOverrides = ControlOverrides()
+    """Settings that override the site's for this forecast, as in a poll."""
 
 
 class ForecastScores(Schema):
+    """How well recent forecasts matched what was then measured."""
+
     units: dict[str, ForecastScore]
+    """The score of each load and renewable, by id."""
     warnings: list[Notice]
+    """Warnings about forecasts that have scored badly."""
 
 
 @router.post(
@@ -77,6 +84,7 @@ async def score_forecasts(site: SiteId, service: TheService, caller: TheCaller) 
 def _job(
     snapshot: SiteSnapshot, sent_body: JsonBody[ForecastRequest], now: datetime
 ) -> tuple[ForecastJob, list[Notice]]:
+    """The worker's job, from history that is cross-checked as in a poll, and warnings about its inputs."""
     body = sent_body.document
     site, start = snapshot.stored.site, planned_step(snapshot.stored.site, body.time, now)
     site, control = resolve_control(site, body.control, snapshot.stored.id, start)

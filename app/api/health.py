@@ -1,4 +1,4 @@
-"""Liveness, readiness and metrics."""
+"""Routes for monitoring: liveness, readiness and Prometheus metrics."""
 
 import asyncio
 from contextlib import suppress
@@ -23,17 +23,21 @@ PROMETHEUS_TEXT = "text/plain; version=0.0.4"
 
 class Health(Schema):
     status: Literal["ok"] = "ok"
+    """Always `ok`. A failed check is answered with an error status instead."""
 
 
 @router.get("/healthz")
 async def liveness() -> Health:
-    """The process answers."""
+    """Succeeds whenever the server process answers."""
     return Health()
 
 
 @router.get("/readyz", responses=problems(503))
 async def readiness(service: TheService) -> Health:
-    """The database can be used, and a worker takes polls. Known sites are answered even without either."""
+    """Succeeds if the database can be used and a worker takes polls.
+
+    Even without either, polls of the sites that this server already knows are answered.
+    """
     await service.database.run(ping, PROBE_WAIT_S, Purpose.POLL)
     if service.database.is_damaged:
         raise DatabaseDamagedError
@@ -46,7 +50,7 @@ async def readiness(service: TheService) -> Health:
 
 @router.get("/metrics", response_class=PlainTextResponse, responses=problems(401))
 async def metrics(service: TheService, caller: TheCaller) -> Response:
-    """In Prometheus's text format."""
+    """The metrics of this server and of every site, in Prometheus's text format."""
     caller.require(Action.ANALYSE)
     if caller.sites is not None:
         raise ForbiddenError("The metrics cover every site. Use a key that is not limited to some.")

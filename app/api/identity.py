@@ -1,4 +1,4 @@
-"""What a client asks first: who it is, and which sites it may start from."""
+"""Routes that a client calls first: what its key allows, and example sites to start from."""
 
 from fastapi import APIRouter, Response
 
@@ -12,11 +12,14 @@ router = APIRouter(prefix="/v1")
 
 
 class Me(Schema):
+    """The caller's API key, and what it allows."""
+
     name: str | None
     """The key's name; null while no key has been made."""
     role: Role
+    """The key's role, which decides what it may do."""
     sites: list[str] | None
-    """Null for all."""
+    """The ids of the sites that the key is limited to; null for all sites."""
     allowed_roles: dict[str, list[Role]]
     """For `read`, `try`, `control`, `measure`, `analyse`, `order`, `acknowledge` and `configure`, the
     roles that may do so."""
@@ -24,6 +27,7 @@ class Me(Schema):
 
 class ExampleSites(Schema):
     sites: dict[str, Site]
+    """The example sites, by name."""
 
 
 @router.get("/me", tags=["access"])

@@ -1,4 +1,4 @@
-"""A site's history."""
+"""Routes that import, read and delete a site's measured history."""
 
 from functools import partial
 from typing import Annotated
@@ -36,7 +36,7 @@ class ImportOptions(CsvOptions):
 
 class HistoryChanges(Schema):
     items: list[HistoryChange]
-    """Newest first."""
+    """The imports and deletions, newest first."""
 
 
 @router.post(
@@ -110,7 +110,7 @@ async def list_changes(
     service: TheService,
     caller: TheCaller,
     until: Until = None,
-    limit: Annotated[int, Query(ge=1, le=1000)] = 50,
+    limit: Annotated[int, Query(ge=1, le=1000, description="Changes on a page.")] = 50,
 ) -> HistoryChanges:
     """Who imported and deleted what. For the next page, give the last one's `made_at` as `to`."""
     caller.require(Action.READ, site)

@@ -1,4 +1,4 @@
-"""What every request passes first."""
+"""The middleware that every request passes first. It notes the time, and guards a server without keys."""
 
 import time
 from ipaddress import ip_address
@@ -19,9 +19,9 @@ def is_loopback(host: str | None) -> bool:
 
 
 class RequestGuard:
-    """Starts the request's clock and, while no key has been made, lets in this machine's users alone.
+    """Notes when a request arrived and, while no API key has been made, admits only loopback clients.
 
-    A foreign Host header is how DNS rebinding shows, and a foreign Origin how any other web page does.
+    A Host header that is not loopback reveals DNS rebinding, and a different Origin reveals another web page.
     """
 
     def __init__(self, app: ASGIApp, keyring: Keyring) -> None:
@@ -49,6 +49,7 @@ class RequestGuard:
 
 
 def _foreign_part(scope: Scope) -> str | None:
+    """The part of the request that shows it is not a local user's, or None if there is none."""
     headers = Headers(scope=scope)
     host, origin = headers.get("host", "localhost"), headers.get("origin")
     if scope.get("client") and not is_loopback(scope["client"][0]):

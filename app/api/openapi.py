@@ -1,4 +1,4 @@
-"""The OpenAPI schema."""
+"""Builds the OpenAPI schema, with the request bodies that FastAPI cannot discover by itself."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Giving, listing and withdrawing orders."""
+"""Routes that give, list and withdraw an operator's orders."""
 
 from functools import partial
 from typing import Annotated
@@ -37,7 +37,7 @@ OrderId = Annotated[str, Path(alias="id", description="An order's `id`.")]
 async def give_order(
     site: SiteId, request: Request, response: Response, service: TheService, caller: TheCaller
 ) -> GivenOrder:
-    """Tell the controller what only the operator knows. The next poll goes by it."""
+    """Give the controller an order, such as taking a unit out of service. It applies from the next poll."""
     caller.require(Action.ORDER, site)
     asked = await read_json(request, OrderRequest)
     order = await service.database.run(partial(give, site_id=site, request=asked, key_name=caller.name))
@@ -60,7 +60,7 @@ async def list_orders(
     limit: Annotated[int, Query(ge=1, le=LARGEST_PAGE, description="Orders on a page.")] = USUAL_PAGE,
     cursor: Annotated[QueryTime | None, Query(description="A page's `next_cursor`.")] = None,
 ) -> OrderPage:
-    """Every order ever given or, with `from` and `to`, those that touch that time."""
+    """Every order ever given or, with `from` and `to`, those that overlap that range."""
     caller.require(Action.READ, site)
 
     def read(connection: Connection) -> list[StoredOrder]:
@@ -74,13 +74,13 @@ async def list_orders(
 
 @router.get("/orders/{id}")
 async def get_order(order_id: OrderId, service: TheService, caller: TheCaller) -> StoredOrder:
-    """One order, such as a decision's `orders` names."""
+    """One order, by an id such as those in a decision's `orders`."""
     return await _find(service, caller, Action.READ, order_id)
 
 
 @router.delete("/orders/{id}")
 async def withdraw_order(order_id: OrderId, service: TheService, caller: TheCaller) -> StoredOrder:
-    """From the next poll on, it is not obeyed. It stays in the list, with who withdrew it."""
+    """Withdraw an order, from the next poll on. It stays in the list, with who withdrew it."""
     order = await _find(service, caller, Action.ORDER, order_id)
     order = await service.database.run(partial(orders.withdraw, order_id=order.id, key_name=caller.name))
     await service.remember(order.site)
@@ -95,7 +95,7 @@ async def _find(service: Service, caller: Caller, action: Action, order_id: str)
 
 
 async def _appraisal(service: Service, caller: Caller, order: StoredOrder) -> Appraisal:
-    """The order stands by now, so whatever goes wrong here is only a warning."""
+    """Estimate the order's effect. The order is already accepted, so a failure here is only a warning."""
     try:
         with service.place_in_queue(order.site, caller, ANALYSIS_SHARE_OF_QUEUE):
             job = await service.database.run(partial(appraisal_job, order=order))

@@ -1,4 +1,4 @@
-"""Every site at a glance."""
+"""Routes that summarise one site or all: the latest decision, the charge and the alarms."""
 
 from datetime import UTC, datetime
 from functools import partial
@@ -18,7 +18,7 @@ class Overview(Schema):
     now: datetime
     """The server's clock."""
     items: list[SiteSummary]
-    """Those with alarms first."""
+    """A summary of each site, those with alarms first."""
 
 
 @router.get("/overview")

@@ -1,4 +1,4 @@
-"""The console and the schema's browser: static files that may load nothing from elsewhere."""
+"""Serves the web console and the API browser at /docs: static files that may load nothing from elsewhere."""
 
 import mimetypes
 from pathlib import Path
@@ -28,8 +28,8 @@ class _ConsoleFiles(StaticFiles):
 
 
 def serve_pages(app: FastAPI) -> None:
-    """They need no key: they hold no data, and ask the API for all that they show."""
-    # Some Windows registries call it text/plain, which browsers refuse to run.
+    """Add the pages' routes. They need no key, as they hold no data and ask the API for what they show."""
+    # Some Windows registries give .js files the type text/plain, which browsers refuse to run.
     mimetypes.add_type("text/javascript", ".js")
     app.mount("/console", _ConsoleFiles(directory=FOLDER))
 

@@ -1,4 +1,4 @@
-"""Errors as RFC 9457 problem documents."""
+"""Turns every error into an RFC 9457 problem document."""
 
 import zlib
 from collections.abc import Sequence
@@ -23,12 +23,18 @@ log = structlog.get_logger()
 
 
 class Problem(Schema):
+    """An error, as an RFC 9457 problem document."""
+
     type: str = "about:blank"
+    """Always `about:blank`: `status` gives the kind of problem."""
     title: str
+    """The standard phrase for the HTTP status."""
     status: int
+    """The HTTP status code."""
     detail: str
-    """What to change."""
+    """What went wrong, and what to change."""
     errors: list[FieldError] = []
+    """The faults in the request, field by field. Empty if no particular field is at fault."""
 
 
 def problem(status: int, detail: str, errors: Sequence[FieldError] = (), headers: Any = None) -> Response:
@@ -42,7 +48,7 @@ def problem(status: int, detail: str, errors: Sequence[FieldError] = (), headers
 
 
 def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
-    """The OpenAPI entries for these errors."""
+    """The OpenAPI `responses` entries for these HTTP error statuses."""
     content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
     return {status: {"description": HTTPStatus(status).phrase, "content": content} for status in statuses}
 
@@ -62,7 +68,7 @@ async def _as_problem(request: Request, error: Exception) -> Response:
         case RefusalError():
             located = [FieldError(field=error.field, message=str(error))] if error.field else []
             return problem(error.status, str(error), located)
-        case zlib.error():
+        case zlib.error():  # A stored run could not be decompressed.
             return problem(503, str(DatabaseDamagedError()))
         case HTTPException():
             return problem(

@@ -1,4 +1,4 @@
-"""Fuel and savings."""
+"""The route that reports a site's fuel use and savings, as JSON or CSV."""
 
 from typing import Annotated
 
@@ -30,9 +30,9 @@ async def site_report(
     until: Until = None,
     by: Annotated[Grouping, Query(description="The length of each of `periods`.")] = "day",
 ) -> Response | SiteReport:
-    """Of the steps that start in the range: by default the 30 days up to the last decision.
+    """Fuel and savings of the steps that start in the range: by default the 30 days to the last decision.
 
-    `Accept: text/csv` gives a row a period, and one for the total.
+    `Accept: text/csv` gives one row per period, and one for the total.
     """
     caller.require(Action.READ, site)
     with service.place_in_queue(site, caller, ANALYSIS_SHARE_OF_QUEUE):

@@ -1,4 +1,4 @@
-"""Checking a site without storing it, as the console's form does while it is filled in."""
+"""The route that checks a site without storing it, which the console's form calls while it is filled in."""
 
 from fastapi import APIRouter, Request
 
@@ -17,12 +17,14 @@ router = APIRouter(prefix="/v1")
 
 
 class SiteCheck(Schema):
+    """The result of checking a site."""
+
     site: Site | None = None
-    """With every default filled in. Null if it would be refused."""
+    """The site with every default filled in. Null if it would be refused."""
     errors: list[FieldError] = []
-    """Why it would be refused."""
+    """Why the site would be refused."""
     warnings: list[Notice] = []
-    """Figures that are allowed, but hardly belong together."""
+    """Figures that are allowed, but are implausible together."""
 
 
 @router.post(
@@ -32,7 +34,7 @@ class SiteCheck(Schema):
     openapi_extra=json_body(SiteUpload, {"the paper's site": examples.SITE}),
 )
 async def check_site(request: Request, caller: TheCaller) -> SiteCheck:
-    """What would be made of a site. It stores nothing."""
+    """Validate a site and fill in its defaults, without storing it."""
     caller.require(Action.READ)
     try:
         site = await read_json(request, SiteUpload)

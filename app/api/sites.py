@@ -1,4 +1,4 @@
-"""Sites and their versions."""
+"""Routes that store, read and retire sites, and list their versions."""
 
 from functools import partial
 from typing import Annotated
@@ -20,6 +20,7 @@ router = APIRouter(prefix="/v1/sites", tags=["sites"])
 
 class SiteList(Schema):
     items: list[SiteVersion]
+    """The sites, or the versions of one site."""
 
 
 @router.put(
@@ -69,7 +70,9 @@ async def get_site(
     site: SiteId,
     service: TheService,
     caller: TheCaller,
-    version: Annotated[int | None, Query(ge=1, le=2**31 - 1)] = None,
+    version: Annotated[
+        int | None, Query(ge=1, le=2**31 - 1, description="The version to read; the current one by default.")
+    ] = None,
 ) -> SiteVersion:
     """The current version, or the one named, with every default filled in."""
     caller.require(Action.READ, site)

@@ -1,4 +1,4 @@
-"""A site over time: what was decided, what was forecast, and what was then measured."""
+"""The route behind the console's charts: what was decided, forecast and then measured, step by step."""
 
 from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
@@ -36,41 +36,61 @@ class TimelineStep(Schema):
     """The last live decision for one step."""
 
     id: str
+    """The decision's id."""
     valid_from: datetime
+    """The start of the step."""
     valid_until: datetime
+    """The end of the step."""
     status: Status
+    """The decision's status."""
     power: dict[str, float]
-    """Expected power by unit and load. A fallback has only its setpoints, without the renewables' caps."""
+    """Expected power by unit and load, in the site's `power_unit`.
+
+    A fallback has only its setpoints, without the renewables' caps.
+    """
     shed: float
-    """The sum of `shed_now`."""
+    """The load to shed, summed over the decision's `shed_now`, in the site's `power_unit`."""
     on: dict[str, bool]
-    """Each generator's command."""
+    """Whether each generator was commanded to be on."""
     was_on: dict[str, bool]
-    """Each generator as it was measured when the step began."""
+    """Whether each generator was measured to be on when the step began."""
     ran: dict[str, bool]
-    """Each generator as it was measured when the step ended. Empty until the next step's poll has come."""
+    """Whether each generator was measured to be on when the step ended. Empty until the next step's poll."""
     measured_power: dict[str, float]
-    """By unit, as far as that poll gave it."""
+    """Power by unit, in the site's `power_unit`, as far as the next step's poll reported it."""
     charge: list[Charge]
+    """Each storage as this step's poll measured it."""
     forecast: FirstStep
-    """What was forecast for this step as it began, by unit: `mean`, `p05`, `p25`, `p50`, `p75`, `p95`."""
+    """The forecast for this step as it began, by unit, in the site's `power_unit`.
+
+    Each unit has `mean`, `p05`, `p25`, `p50`, `p75` and `p95`.
+    """
 
 
 class MeasuredPower(Schema):
+    """The measured history of the loads and renewables, as means over the site's steps."""
+
     time: list[datetime]
+    """The start of each step."""
     units: dict[str, list[float | None]]
-    """Load and renewable power by unit id, after `scale` and any wind curve. Impossible readings are null."""
+    """By id, in the site's `power_unit`, after `scale` and any wind curve. Null if missing or impossible."""
 
 
 class Timeline(Schema):
+    """A site's decisions and measurements over a range of time."""
+
     start: datetime
+    """The start of the range."""
     end: datetime
+    """The end of the range, not included."""
     history_until: datetime | None
-    """The site's last sample, whatever the range."""
+    """The time of the site's last sample, whatever the range."""
     versions: list[SiteVersion]
-    """The current one, then the others under which these decisions were made."""
+    """The site's current version, then the others under which these decisions were made."""
     steps: list[TimelineStep]
+    """The steps in the range that have a live decision, oldest first."""
     measured: MeasuredPower
+    """What the loads and renewables were measured to do in the range."""
 
 
 @router.get("/timeline")
@@ -140,21 +160,21 @@ def _step(
     after = states.get(decision.valid_until, PlantState())
     held: list[Unit] = [*site.generators, *site.storages, *site.dump_loads, *site.flexible_loads]
     power = decision.expected_power or {unit.id: decision.setpoints[unit.id].power for unit in held}
-    # Figures in a unit that the site has since given up cannot share an axis with the rest.
-    fits = site.power_unit == power_unit
+    # Figures in a `power_unit` that the site no longer uses cannot share an axis with the rest.
+    is_same_unit = site.power_unit == power_unit
     return TimelineStep(
         id=decision.id,
         valid_from=decision.valid_from,
         valid_until=decision.valid_until,
         status=decision.status,
-        power=power if fits else {},
-        shed=sum(decision.shed_now.values()) * fits,
+        power=power if is_same_unit else {},
+        shed=sum(decision.shed_now.values()) * is_same_unit,
         on={unit.id: bool(decision.setpoints[unit.id].on) for unit in site.generators},
         was_on={unit.id: bool(decision.state.generators[unit.id].on) for unit in site.generators},
         ran={name: bool(entry.on) for name, entry in after.generators.items()},
-        measured_power=after.measured_power if fits else {},
-        charge=charges(site, decision) if fits else [],
-        forecast=forecast if fits else {},
+        measured_power=after.measured_power if is_same_unit else {},
+        charge=charges(site, decision) if is_same_unit else [],
+        forecast=forecast if is_same_unit else {},
     )
 
 

@@ -1,4 +1,4 @@
-"""A site's weather forecasts."""
+"""Routes that store, read and delete a site's weather forecasts."""
 
 from functools import partial
 from typing import Annotated
@@ -35,7 +35,7 @@ class NewestWeather(Schema):
 
 class WeatherDeletion(Schema):
     count: int
-    """The forecasts deleted."""
+    """How many forecasts were deleted."""
 
 
 @router.post("", status_code=201, responses=problems(413), openapi_extra=_BODY)
@@ -44,7 +44,7 @@ async def store_weather(
 ) -> WeatherReport:
     """Store one forecast as JSON, or many as CSV, all or nothing.
 
-    One with the `issued` of a stored forecast replaces that, for the quantities that it gives.
+    A forecast with the same `issued` as a stored one replaces it, for the quantities that it gives.
     """
     caller.require(Action.MEASURE, site)
     stored = await service.database.run(partial(sites.get, site_id=site))

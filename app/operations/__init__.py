@@ -1,1 +1,1 @@
-"""What people do between polls."""
+"""The service's work besides polls: orders, alarms, reports, back-tests, history and weather."""

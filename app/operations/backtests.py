@@ -1,4 +1,4 @@
-"""Back-tests in the background, in a process that takes only the time that polls leave."""
+"""Runs back-tests in the background, in a process of the lowest priority so that polls come first."""
 
 import asyncio
 from contextlib import suppress
@@ -20,16 +20,16 @@ from solver_core.errors import InputError
 
 LOWEST_PRIORITY = 19
 LONGEST_S = 6 * 3600.0
-LISTED = 10
-# One that has noted no progress for this long has lost its server.
-SILENT_FOR = timedelta(minutes=15)
+MOST_LISTED = 10
+# A running back-test that has recorded no progress for this long is taken to have lost its server.
+LOST_AFTER = timedelta(minutes=15)
 BROKEN_OFF = "It was broken off, as the service stopped or lacked memory. Start it again."
 
 log = structlog.get_logger()
 
 
 class Backtester:
-    """One at a time on each server."""
+    """Runs this server's back-tests, one at a time."""
 
     def __init__(self, database: Database, database_url: str, guard: MemoryGuard) -> None:
         self._database, self._url = database, database_url
@@ -55,6 +55,7 @@ class Backtester:
         return backtest
 
     async def tend(self) -> None:
+        """Do the worker pool's periodic upkeep."""
         self._pool.tend()
 
     async def stop(self) -> None:
@@ -89,11 +90,12 @@ class Backtester:
 
 
 def newest(connection: Connection, site_id: str) -> list[Backtest]:
+    """The site's latest back-tests, newest first. One that has lost its server is shown as failed."""
     sites.get(connection, site_id, even_retired=True)
-    lost_before = datetime.now(UTC) - SILENT_FOR
+    lost_before = datetime.now(UTC) - LOST_AFTER
     return [
         _failed(each, BROKEN_OFF) if each.status == "running" and each.updated_at < lost_before else each
-        for each in backtests.newest(connection, site_id, LISTED)
+        for each in backtests.newest(connection, site_id, MOST_LISTED)
     ]
 
 

@@ -30,8 +30,9 @@ from solver_core.site import Site, step_holding, step_length, step_starts
 
 MOST_STEPS = 200_000
 PREVIEW_STEPS = 48
-# No sample is taken to last longer. How long one does is judged from its neighbours.
+# The longest time that one sample is taken to cover.
 SAMPLE_REACH = timedelta(days=1)
+# How far beyond a range to read, since the time that a sample covers is judged from its neighbours.
 RATE_REACH = (NEIGHBOURS + 1) * SAMPLE_REACH
 
 
@@ -39,31 +40,39 @@ class Measurements(Schema):
     """Raw means over the site's steps, before `scale` and before any cleaning."""
 
     time: list[datetime]
+    """The start of each step."""
     values: dict[str, list[float | None]]
+    """By series name, each step's mean as measured, before the `scale` factor. Null where there is none."""
 
 
 class ImportReport(Schema):
-    """What was stored. An import is all or nothing."""
+    """What an import of measurements stored. An import is all or nothing."""
 
     series: dict[str, StoredSeries]
+    """What was stored, by series name."""
     warnings: list[Notice] = []
+    """Doubts about the samples or their timestamps. They do not stop the import."""
     file: CsvReport | None = None
     """How a CSV file was read, and what in it was skipped and why."""
     dry_run: bool = False
     """If true, nothing was stored, and this is what would have been."""
     key_name: str | None = None
-    """Who imported it."""
+    """Who imported it: an API key's name, or the user of the command line."""
     preview: Measurements | None = None
     """The first steps of what was read."""
 
 
 class Deletion(Schema):
+    """What a deletion of measurements removed."""
+
     count: int
-    """The samples deleted."""
+    """How many samples were deleted."""
     series: dict[str, StoredSeries]
+    """What was deleted, by series name."""
 
 
 def samples_sent(site: Site, body: JsonBody[History]) -> tuple[dict[str, Samples], list[Notice]]:
+    """The samples in a JSON upload, by series, and warnings about their timestamps."""
     return samples_of(site, body.document, prefix=""), stamp_warnings(site, body.document)
 
 
@@ -74,6 +83,7 @@ def store(
     key_name: str | None,
     dry_run: bool = False,
 ) -> ImportReport:
+    """Merge samples into the history, and log the import. `read_for` is the site they were parsed for."""
     site_id, site = read_for.id, read_for.site
     new = {name: part for name, part in new.items() if len(part.times)}
     if not new:
@@ -103,7 +113,7 @@ def delete(
     names: Sequence[str],
     key_name: str | None,
 ) -> Deletion:
-    """Of all series, unless some are named. Past decisions keep what they were made on."""
+    """Delete the samples in a range, of the named series or else of all. Past decisions keep their inputs."""
     sites.lock(connection, site_id)
     site = sites.get(connection, site_id, even_retired=True).site
     known = dict.fromkeys(
@@ -150,7 +160,10 @@ def _preview(site: Site, new: Mapping[str, Samples], first: datetime, last: date
 def on_steps(
     connection: Connection, site_id: str, since: datetime | None, until: datetime | None
 ) -> Measurements:
-    """The steps from the one that holds `since` to the last that starts before `until`; by default, all."""
+    """The history averaged onto the site's steps; all of it by default.
+
+    It runs from the step that holds `since` to the last one that starts before `until`.
+    """
     site, span = sites.get(connection, site_id, even_retired=True).site, samples.span(connection, site_id)
     since, until = range_in_utc(site, since, until)
     begin, stop = since or (span and span[0]), until or (span and span[1] + SAMPLE_REACH)
@@ -171,7 +184,7 @@ def on_steps(
 
 
 def _table(site: Site, names: list[str], stored: Mapping[str, Samples], first: datetime, steps: int) -> Array:
-    """Series by steps."""
+    """Each step's mean, with shape (series, steps), and NaN where there is none."""
     table, end = np.full((len(names), steps), np.nan), first + steps * step_length(site)
     for row, name in enumerate(names):
         if name in stored and steps:

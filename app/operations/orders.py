@@ -1,4 +1,4 @@
-"""Giving an order: checking it against the site and the other orders, and finding what to appraise it on."""
+"""Checks and stores an operator's order, and builds the job that estimates what the order will cost."""
 
 from datetime import UTC, datetime
 from uuid import uuid4
@@ -27,6 +27,7 @@ from solver_core.site import (
 
 
 def give(connection: Connection, site_id: str, request: OrderRequest, key_name: str | None) -> StoredOrder:
+    """Check an order against the site and its other orders, and store it unless it is a dry run."""
     sites.lock(connection, site_id)
     site, now = sites.get(connection, site_id).site, datetime.now(UTC)
     check_order(site, request)
@@ -53,7 +54,10 @@ def give(connection: Connection, site_id: str, request: OrderRequest, key_name: 
 
 
 def appraisal_job(connection: Connection, order: StoredOrder) -> AppraisalJob | list[Notice]:
-    """As of the latest poll or, without one, of the history's end. Else the warnings that say why not."""
+    """The job that estimates an order's effect, or the warnings that say why there can be none.
+
+    It plans from the latest poll or, if there has been none, from the end of the history.
+    """
     latest = runs.latest(connection, order.site)
     if latest is None:
         snapshot = read_newest_snapshot(connection, order.site)
@@ -104,7 +108,7 @@ def _end_of_history(snapshot: SiteSnapshot) -> datetime:
 
 
 def _state(site: Site, last: PlantState) -> PlantState:
-    """The last one, for the units that the site has now. A storage that it lacks is taken to be half full."""
+    """The `last` state, fitted to the site's present units. New generators are off, storages half full."""
     return PlantState(
         generators={g.id: last.generators.get(g.id, GeneratorState(on=False)) for g in site.generators},
         storages={s.id: last.storages.get(s.id, StorageState(soc=0.5)) for s in site.storages},

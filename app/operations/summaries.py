@@ -13,32 +13,43 @@ from solver_core.site import Site
 
 
 class Charge(Schema):
-    """A storage as the latest poll measured it."""
+    """A storage's charge as a poll measured it, with its limits."""
 
     id: str
+    """The storage's id."""
     energy: float | None
-    """Null if it was out of service and gave none."""
+    """The stored energy, in the site's `power_unit` times an hour. Null if out of service with no reading."""
     counted: float | None = None
-    """While that reading is distrusted, the energy by the count of its power."""
+    """While `energy` is distrusted, the energy counted from its power, in `power_unit` times an hour."""
     capacity: float
+    """The storage's capacity, in the site's `power_unit` times an hour."""
     band_min: float
+    """The lower end of its preferred band of charge, in the site's `power_unit` times an hour."""
     band_max: float
+    """The upper end of its preferred band of charge, in the site's `power_unit` times an hour."""
 
 
 class SiteSummary(Schema):
+    """A site at a glance: its latest decision, its charge and its alarms."""
+
     id: str
+    """The site's id."""
     name: str
+    """The site's name, for display."""
     timezone: str
+    """The site's IANA time zone."""
     power_unit: str
+    """The unit of power in `latest` and `charge`: the site's when that decision was made."""
     latest: Decision | None
     """The live decision made last, without `plan` and `forecast`."""
     charge: list[Charge]
+    """Each storage as the latest poll measured it. Empty until the site has polled."""
     alarms: list[Notice]
-    """Critical ones first. The manual's page on the console lists the codes."""
+    """The active alarms, critical ones first. The manual's page on alarms lists the codes."""
 
 
 def of_every_site(connection: Connection, unwritten: Sequence[Decision]) -> list[SiteSummary]:
-    """`unwritten` are the decisions that the database does not have yet."""
+    """A summary of each current site. `unwritten` are the decisions that the database does not have yet."""
     known = [*run_queries.latest_of_each_site(connection).values(), *unwritten]
     return _summaries(connection, sites.current(connection), known)
 
@@ -61,7 +72,7 @@ def _summaries(connection: Connection, current: list[StoredSite], known: list[De
 
 
 def _summary(stored: StoredSite, then: Site, latest: Decision | None, now: datetime) -> SiteSummary:
-    """`then` is the version for which the latest decision was made."""
+    """One site's summary. `then` is the version of the site for which the latest decision was made."""
     return SiteSummary(
         id=stored.id,
         name=stored.site.name,

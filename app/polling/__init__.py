@@ -1,1 +1,1 @@
-"""A poll, from its arrival to its place in the log."""
+"""Answers a poll (a gateway's request for setpoints), and logs it as a run: the decision with its inputs."""

@@ -1,4 +1,4 @@
-"""Makes a run of what a worker gave, or of the fallback, and writes a run out as JSON."""
+"""Builds the run to log from a worker's result or from the fallback, and writes a run out as JSON."""
 
 import json
 import time
@@ -38,14 +38,16 @@ class Failure(Schema):
 
 @dataclass(frozen=True)
 class RequestContext:
-    """Who asked what, and when."""
+    """What a run records about the poll or replay that asked for it."""
 
     id: str
+    """The id that the decision will have."""
     stored: StoredSite
     key_name: str | None
     request: bytes | None
-    """Packed."""
+    """The request's body, as compressed JSON."""
     arrived: float
+    """When the request arrived, in seconds of `time.monotonic`."""
     dry_run: bool = False
     replay_of: str | None = None
     idempotency_key: str | None = None
@@ -60,6 +62,10 @@ def make_run(
     last_planned: Run | None = None,
     last_run: Run | None = None,
 ) -> Run:
+    """Build the run from the worker's result or, if that holds no plan, from the fallback.
+
+    The fallback may draw on the plan of `last_planned` and on the schedule of `last_run`.
+    """
     decided, reason = result.answer_if_any(DecideResult), result.failure
     if decided is None:
         try:
@@ -67,7 +73,7 @@ def make_run(
                 _past_plan(last_planned, context.stored, job.situation.start),
                 _schedule_of(last_run, context.stored),
             )
-        except zlib.error:  # They are damaged, and the rule does without.
+        except zlib.error:  # The stored runs are damaged, so the fallback does without them.
             past = None, None
         outcome = fall_back(job.situation, reason or "it gave no reason", *past)
         decided = DecideResult(
@@ -98,7 +104,7 @@ def make_run(
 
 
 def decision_json(run: Run, stored: bool = True, with_request: bool = False) -> bytes:
-    """The stored JSON texts joined, since parsing and writing a large plan again would take too long."""
+    """A run's decision as JSON. Stored texts are spliced in, since parsing a large plan takes too long."""
     changes: Mapping[str, Any] = (
         {} if stored else {"stored": False, "warnings": [*run.decision.warnings, NOT_STORED]}
     )
@@ -109,7 +115,7 @@ def decision_json(run: Run, stored: bool = True, with_request: bool = False) -> 
 
 
 def _failure_json(job: PreparedJob, result: Result, last_planned: Run | None) -> str:
-    """A `Failure`, around the job's own text."""
+    """A `Failure` as JSON, with the job's text spliced in so that it is not serialised again."""
     rest = {
         "reason": result.failure,
         "trace": result.trace,
@@ -143,12 +149,14 @@ def _decision(context: RequestContext, job: PreparedJob, decided: DecideResult) 
 
 
 def _schedule_of(run: Run | None, stored: StoredSite) -> Schedule | None:
+    """The run's schedule, if it has one for the current version of the site."""
     if run is None or run.schedule is None or run.decision.site_version != stored.version:
         return None
     return Schedule.model_validate_json(unpack(run.schedule))
 
 
 def _past_plan(run: Run | None, stored: StoredSite, start: datetime) -> PastPlan | None:
+    """The nodes that an earlier run planned for the step at `start`, or None if its plan cannot be used."""
     if run is None or run.plan is None or run.decision.site_version != stored.version:
         return None
     if len(run.plan) > LARGEST_PLAN_TO_FALL_BACK_ON:

@@ -1,4 +1,4 @@
-"""Answers polls: read the past, call a worker, store the run."""
+"""Answers polls: reads the site and its history, has a worker solve, and stores the run."""
 
 import asyncio
 import uuid
@@ -34,9 +34,13 @@ log = structlog.get_logger()
 
 
 class Answered(NamedTuple):
+    """The run that answers a poll or a replay."""
+
     run: Run
     is_new: bool
+    """False if the idempotency key already had this run."""
     stored: bool
+    """Whether the database has the run yet."""
 
 
 class _ArrivedPoll(NamedTuple):
@@ -45,8 +49,10 @@ class _ArrivedPoll(NamedTuple):
     head: PollHead
     caller: Caller
     arrived: float
+    """In seconds of `time.monotonic`."""
     now: datetime
     key: str | None
+    """The Idempotency-Key header."""
 
 
 class Controller:
@@ -63,7 +69,7 @@ class Controller:
         self._journal, self._known_sites, self._on_run = journal, known_sites, on_run
         self._under_way: dict[tuple[str, str], tuple[str, asyncio.Task[Answered]]] = {}
         self.live_polls = 0
-        """Those whose body has been read, and that are not yet answered."""
+        """How many live polls have been read and are not yet answered."""
 
     async def poll(
         self,
@@ -74,15 +80,16 @@ class Controller:
         key: str | None,
         arrived: float,
     ) -> Answered:
+        """Answer a poll. One that repeats an idempotency `key` gets the first one's run instead."""
         key = None if head.dry_run else key
-        question = _ArrivedPoll(site_id, body, head, caller, arrived, datetime.now(UTC), key)
+        poll = _ArrivedPoll(site_id, body, head, caller, arrived, datetime.now(UTC), key)
         if key is None:
-            return await self._answer(question)
+            return await self._answer(poll)
         if (site_id, key) in self._under_way:
             first_digest, first = self._under_way[site_id, key]
             _require_same_body(first_digest, head.digest)
             return (await asyncio.shield(first))._replace(is_new=False)
-        task = asyncio.create_task(self._answer(question))
+        task = asyncio.create_task(self._answer(poll))
         self._under_way[site_id, key] = head.digest, task
         task.add_done_callback(lambda _: self._under_way.pop((site_id, key)))
         return await asyncio.shield(task)
@@ -94,7 +101,10 @@ class Controller:
         snapshot: SiteSnapshot | None = None,
         sent: Mapping[str, Samples] | None = None,
     ) -> Answered:
-        """Solve or fall back, and log the run. Only a live poll has its samples and caps stored with it."""
+        """Solve or fall back, and log the run.
+
+        Only a live poll has its samples (`sent`) and its renewables' power caps stored with it.
+        """
         site_id, budget = context.stored.id, Budget(context.arrived, job.situation.control.time_budget_s)
         queue = JobQueue.ANALYSIS if context.dry_run else JobQueue.POLLS
         result = await self._workers.run(site_id, job.text, queue, budget.for_worker(job.plan_values))
@@ -105,9 +115,9 @@ class Controller:
         capped = tuple(unit.id for unit in context.stored.site.renewables)
         entry = Entry(run) if context.dry_run else Entry(run, sent or {}, capped)
         receipt = await self._journal.record(entry, budget.writing_s)
-        if receipt.rival is not None:
-            _require_same_body(receipt.rival.request_digest, context.request_digest)
-            return Answered(receipt.rival, is_new=False, stored=True)
+        if receipt.earlier_run is not None:
+            _require_same_body(receipt.earlier_run.request_digest, context.request_digest)
+            return Answered(receipt.earlier_run, is_new=False, stored=True)
         if snapshot is not None and not context.dry_run:
             self._known_sites.keep_after_poll(
                 snapshot.with_runs(RecentRuns().plus(entry), job.situation.start)
@@ -124,32 +134,32 @@ class Controller:
         )
         return Answered(run, is_new=True, stored=receipt.stored)
 
-    async def _answer(self, question: _ArrivedPoll) -> Answered:
-        run_id, is_live = str(uuid.uuid4()), not question.head.dry_run
+    async def _answer(self, poll: _ArrivedPoll) -> Answered:
+        run_id, is_live = str(uuid.uuid4()), not poll.head.dry_run
         self.live_polls += is_live
         try:
-            with structlog.contextvars.bound_contextvars(run_id=run_id, site=question.site_id):
-                snapshot, earlier, is_current = await self._snapshot(question)
+            with structlog.contextvars.bound_contextvars(run_id=run_id, site=poll.site_id):
+                snapshot, earlier, is_current = await self._snapshot(poll)
                 if earlier is not None:
-                    _require_same_body(earlier.run.request_digest, question.head.digest)
+                    _require_same_body(earlier.run.request_digest, poll.head.digest)
                     return earlier
-                return await self._decide(run_id, question, snapshot, is_current)
+                return await self._decide(run_id, poll, snapshot, is_current)
         finally:
             self.live_polls -= is_live
 
-    async def _snapshot(self, question: _ArrivedPoll) -> tuple[SiteSnapshot, Answered | None, bool]:
-        """The site's past, the answer that this key already has, and whether the database was reached."""
-        site_id, head, key = question.site_id, question.head, question.key
+    async def _snapshot(self, poll: _ArrivedPoll) -> tuple[SiteSnapshot, Answered | None, bool]:
+        """The snapshot, any earlier answer to the idempotency key, and whether the database answered."""
+        site_id, head, key = poll.site_id, poll.head, poll.key
 
         def read(connection: Connection) -> tuple[SiteSnapshot, Run | None]:
-            snapshot = read_snapshot(connection, site_id, head.time, question.now)
+            snapshot = read_snapshot(connection, site_id, head.time, poll.now)
             return snapshot, runs.with_key(connection, site_id, key) if key else None
 
         # Taken first: a run that is written meanwhile is then seen twice, rather than never.
         unwritten, remembered = self._journal.unwritten(site_id), self._known_sites.get(site_id)
         unwritten_holder = await self._journal.with_key(site_id, key) if key else None
         control = (remembered.stored.site.control if remembered else Control()).overridden_by(head.control)
-        budget = Budget(question.arrived, control.time_budget_s)
+        budget = Budget(poll.arrived, control.time_budget_s)
         try:
             wait_s = budget.reading_s if remembered else max(budget.deadline.remaining, 1.0)
             purpose = Purpose.OTHER if head.dry_run else Purpose.POLL
@@ -161,25 +171,25 @@ class Controller:
             snapshot, is_current, last = remembered, False, remembered.last_planned_run
             holder = last if key and last and last.idempotency_key == key and not unwritten_holder else None
         earlier = holder or unwritten_holder
-        start = planned_step(snapshot.stored.site, head.time, question.now)
+        start = planned_step(snapshot.stored.site, head.time, poll.now)
         answered = Answered(earlier, is_new=False, stored=holder is not None) if earlier else None
         return snapshot.with_runs(unwritten, start), answered, is_current
 
     async def _decide(
-        self, run_id: str, question: _ArrivedPoll, snapshot: SiteSnapshot, is_current: bool
+        self, run_id: str, poll: _ArrivedPoll, snapshot: SiteSnapshot, is_current: bool
     ) -> Answered:
-        body, head = question.body, question.head
+        body, head = poll.body, poll.head
         sent, job = await self._body_parsers.run(
             prepare_poll,
             body,
             snapshot,
-            question.now,
+            poll.now,
             is_current,
             is_large=body.is_large,
             is_poll=not head.dry_run,
         )
         if isinstance(job, TooLittleHistoryError):
-            await self._keep_first_samples(question, sent)
+            await self._keep_first_samples(poll, sent)
             if is_current:
                 raise job
             raise UnavailableError(
@@ -188,24 +198,27 @@ class Controller:
         context = RequestContext(
             run_id,
             snapshot.stored,
-            question.caller.name,
+            poll.caller.name,
             head.request,
-            question.arrived,
+            poll.arrived,
             head.dry_run,
-            idempotency_key=question.key,
+            idempotency_key=poll.key,
             request_digest=head.digest,
             simulated=head.simulated,
         )
         return await self.run(context, job, snapshot, sent)
 
-    async def _keep_first_samples(self, question: _ArrivedPoll, sent: dict[str, Samples]) -> None:
-        """Else a gateway that sends only what is new could never build up enough history."""
+    async def _keep_first_samples(self, poll: _ArrivedPoll, sent: dict[str, Samples]) -> None:
+        """Store the samples of a poll that is refused for too little history.
+
+        Otherwise a gateway that sends only new samples could never build up enough.
+        """
 
         def store(connection: Connection) -> None:
-            sites.lock(connection, question.site_id)
-            samples.merge(connection, question.site_id, sent)
+            sites.lock(connection, poll.site_id)
+            samples.merge(connection, poll.site_id, sent)
 
-        if sent and not question.head.dry_run:
+        if sent and not poll.head.dry_run:
             with suppress(DatabaseDownError):
                 await self._database.run(store, 1.0, Purpose.IMPORT)
 

@@ -1,4 +1,4 @@
-"""Work that follows from polls but is kept off their path."""
+"""Background tasks that no poll waits for: ARIMA fits, forecast scores, and the loop for periodic tasks."""
 
 import asyncio
 from collections.abc import Awaitable, Callable
@@ -20,6 +20,7 @@ from solver_core.decision import Situation
 from solver_core.forecasting import ArimaFit, ForecastScore, fits_due, score_forecasts
 from solver_core.plausibility import believable_history
 
+# A longer span gives steadier forecast scores, but is slower to show a change.
 SCORED_SPAN = timedelta(days=3)
 LONGEST_FIT_S = 1800.0
 PAUSE_S = 1.0
@@ -35,8 +36,9 @@ class Housekeeping:
         self._fitting: dict[tuple[str, str], asyncio.Task] = {}
         self._loops: list[asyncio.Task] = []
 
-    def repeat(self, chore: Callable[[], Awaitable[None]], pause_s: float = PAUSE_S) -> None:
-        self._loops.append(asyncio.create_task(_forever(chore, pause_s)))
+    def repeat(self, task: Callable[[], Awaitable[None]], pause_s: float = PAUSE_S) -> None:
+        """Run `task` again and again until `stop`, with a pause between runs. An error does not end it."""
+        self._loops.append(asyncio.create_task(_forever(task, pause_s)))
 
     async def stop(self) -> None:
         tasks = [*self._loops, *self._fitting.values()]
@@ -45,6 +47,7 @@ class Housekeeping:
         await asyncio.gather(*tasks, return_exceptions=True)
 
     def follow_up(self, run: Run, snapshot: SiteSnapshot, situation: Situation) -> None:
+        """After a live poll, queue the site's forecasts for scoring, and start any ARIMA fits now due."""
         site_id = run.decision.site
         self._to_score[site_id] = situation.start
         for unit_id in fits_due(situation.site, situation.history, snapshot.fits):
@@ -53,6 +56,7 @@ class Housekeeping:
                 self._fitting[site_id, unit_id] = asyncio.create_task(self._fit(site_id, job))
 
     async def score_forecasts(self) -> None:
+        """Score and store the forecasts of the sites that have polled, unless the server is busy."""
         for site_id in list(self._to_score):
             if self._is_busy():
                 return
@@ -64,8 +68,7 @@ class Housekeeping:
                 )
 
     async def remember_sites(self, known: KnownSites) -> None:
-        """Learn of sites and orders that are new or changed, also by another server, before the database
-        fails."""
+        """Bring `known` up to date with sites and orders, including those that another server changed."""
         before, current = known.ids(), await self._database.run(sites.current_versions)
         revisions = await self._database.run(orders.revisions)
         for retired in before - current.keys():
@@ -88,6 +91,7 @@ class Housekeeping:
                     cause=result.failure or result.refusal,
                     trace=result.trace,
                 )
+                # The unit stays in `_fitting` meanwhile, so polls start no new fit.
                 await asyncio.sleep(FIT_AGAIN_AFTER_FAILURE_S)
                 return
             fit = result.required(ArimaFit)
@@ -100,7 +104,7 @@ class Housekeeping:
 
 
 def read_scores(connection: Connection, site_id: str, start: datetime) -> dict[str, ForecastScore]:
-    """How the forecasts of the days before this step have fared."""
+    """By unit id, the scores of the forecasts that were made in the `SCORED_SPAN` before `start`."""
     snapshot = read_snapshot(connection, site_id, start, datetime.now(UTC))
     site = snapshot.stored.site
     history = believable_history(site, snapshot.measured, start, snapshot.caps_by_step(start))
@@ -108,10 +112,10 @@ def read_scores(connection: Connection, site_id: str, start: datetime) -> dict[s
     return score_forecasts(site, past, history)
 
 
-async def _forever(chore: Callable[[], Awaitable[None]], pause_s: float) -> None:
+async def _forever(task: Callable[[], Awaitable[None]], pause_s: float) -> None:
     while True:
         try:
-            await chore()
+            await task()
         except DatabaseDownError:
             pass
         except Exception:

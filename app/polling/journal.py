@@ -1,4 +1,4 @@
-"""Writes each site's runs in the order in which they were made, and holds on to those that must wait."""
+"""Writes each site's runs to the database in order. Runs that must wait are held in the spool, on disk."""
 
 import asyncio
 from collections import deque
@@ -21,32 +21,38 @@ from app.storage.samples import day_count
 from app.storage.thinning import THINNED
 
 RETRY_S = 0.5
+# At shutdown, how long the writers may go on before the remaining runs are left in the spool.
 LAST_TRY_S = 5.0
 # An import holds SQLite's only lock. A run is answered as not stored rather than wait for longer.
 WAIT_BEHIND_IMPORT_S = 0.25
-# A poll that brings samples of more days, all series counted, is written as an import is.
+# A poll whose samples touch more days than this, summed over its series, is written as an import is.
 BULKY_FROM_DAYS, LONGEST_BULKY_WRITE_S = 1_000, 300.0
-# Where the spool fails too, a site's older runs are thinned, so that memory lasts.
+# If the spool fails too, only this many of a site's newest runs keep their plans, so that memory lasts.
 WHOLE_RUNS_IN_MEMORY = 200
 
 log = structlog.get_logger()
 
 
 class Receipt(NamedTuple):
+    """The result of trying to store a run."""
+
     stored: bool
-    rival: Run | None = None
+    earlier_run: Run | None = None
     """The run that took the idempotency key first, and is the answer instead."""
 
 
 @dataclass(eq=False, slots=True)
 class _Pending:
+    """A run that the database does not have yet."""
+
     id: str
     key: str | None
+    """The idempotency key."""
     made_at: datetime
     entry: Entry | None
-    """None once the spool has it."""
+    """The run with its samples; None once it has moved to the spool."""
     receipt: asyncio.Future[Receipt] | None = None
-    """None once the run has been answered as it is."""
+    """What the poll waits for; None once the poll no longer waits."""
     spooling: asyncio.Task | None = None
 
     @classmethod
@@ -54,6 +60,7 @@ class _Pending:
         return cls(entry.run.decision.id, entry.run.idempotency_key, entry.run.decision.made_at, entry)
 
     def settle(self, receipt: Receipt) -> None:
+        """Give the receipt to the poll, if that is still waiting."""
         if self.receipt is not None:
             self.receipt.set_result(receipt)
             self.receipt = None
@@ -61,6 +68,8 @@ class _Pending:
 
 @dataclass(eq=False)
 class _SiteQueue:
+    """One site's unwritten runs, oldest first, and the task that writes them."""
+
     items: deque[_Pending] = field(default_factory=deque)
     recent: RecentRuns = field(default_factory=RecentRuns)
     arrival: asyncio.Event = field(default_factory=asyncio.Event)
@@ -69,12 +78,12 @@ class _SiteQueue:
 
 
 class Journal:
-    """A site with unwritten runs has a queue and a writer of its own, so none waits for another."""
+    """Stores runs. Each site has its own queue and writer task, so that no site waits for another."""
 
     def __init__(self, database: Database, spool: Spool) -> None:
         self._database, self._spool = database, spool
         self._queues: dict[str, _SiteQueue] = {}
-        # Sites that have failed try again one at a time, and leave the other threads to the sound ones.
+        # Sites whose writes fail retry one at a time, which leaves the database's threads to the others.
         self._retrying = asyncio.Lock()
 
     def __len__(self) -> int:
@@ -85,6 +94,7 @@ class Journal:
         return any(queue.is_failing for queue in self._queues.values())
 
     def unwritten(self, site_id: str) -> RecentRuns:
+        """What the site's next poll needs to know of the runs that the database does not have yet."""
         return self._queues[site_id].recent if site_id in self._queues else RecentRuns()
 
     def latest_decisions(self) -> list[Decision]:
@@ -92,32 +102,37 @@ class Journal:
         return [queue.recent.last_run.decision for queue in self._queues.values() if queue.recent.last_run]
 
     def latest(self, site_id: str) -> Run | None:
+        """The site's last live run among the unwritten ones."""
         return self.unwritten(site_id).last_run
 
     async def with_id(self, run_id: str) -> Run | None:
+        """The unwritten run with this id, if any."""
         items = (item for queue in self._queues.values() for item in queue.items)
         return await self._run_of(next((item for item in items if item.id == run_id), None))
 
     async def with_key(self, site_id: str, key: str) -> Run | None:
+        """The site's unwritten run with this idempotency key, if any."""
         items = self._queues[site_id].items if site_id in self._queues else ()
         return await self._run_of(next((item for item in items if item.key == key), None))
 
     async def start(self) -> None:
+        """Queue the runs that an earlier server process left in the spool."""
         for entry in self._spool.entries():
             self._enqueue(entry).entry = None
         for queue in self._queues.values():
             queue.items = deque(sorted(queue.items, key=lambda item: item.made_at))
 
     async def stop(self) -> None:
-        """What still cannot be written stays in the spool, for the next start."""
+        """Give the writers a last chance, and leave what remains in the spool for the next start."""
         if writers := [queue.writer for queue in self._queues.values() if queue.writer]:
             await asyncio.wait(writers, timeout=LAST_TRY_S)
         for writer in writers:
             writer.cancel()
         for item in [item for queue in self._queues.values() for item in queue.items]:
-            await (item.spooling or self._put_aside(item))
+            await (item.spooling or self._move_to_spool(item))
 
     async def record(self, entry: Entry, wait_s: float) -> Receipt:
+        """Queue a run, and wait up to `wait_s` for it to be stored. If it is not, it goes to the spool."""
         item, answer = self._enqueue(entry), asyncio.Future[Receipt]()
         queue, item.receipt = self._queues[entry.run.decision.site], answer
         try:
@@ -127,7 +142,7 @@ class Journal:
         finally:
             item.settle(Receipt(stored=False))
             if not answer.result().stored:
-                item.spooling = asyncio.create_task(self._put_aside(item))
+                item.spooling = asyncio.create_task(self._move_to_spool(item))
         if item.spooling is not None:
             _thin_oldest(queue.items)
             await asyncio.wait([item.spooling], timeout=0.05)
@@ -142,7 +157,7 @@ class Journal:
         queue.arrival.set()
         return item
 
-    async def _put_aside(self, item: _Pending) -> None:
+    async def _move_to_spool(self, item: _Pending) -> None:
         if item.entry is not None and await asyncio.to_thread(self._spool.keep, item.entry):
             item.entry = None
         item.spooling = None
@@ -177,10 +192,13 @@ class Journal:
         if (entry := await self._entry_of(item)) is None:
             return
         try:
-            rival = await self._stored(entry)
-            if rival is not None and item.receipt is None:
-                # Two servers answered one key during an outage. The plant may have followed either.
-                rival = await self._stored(replace(entry, run=replace(entry.run, idempotency_key=None)))
+            earlier_run = await self._write_to_database(entry)
+            if earlier_run is not None and item.receipt is None:
+                # Two servers answered one key during an outage. The plant may have followed either
+                # answer, so this one is stored too, without the key.
+                earlier_run = await self._write_to_database(
+                    replace(entry, run=replace(entry.run, idempotency_key=None))
+                )
         except DatabaseDownError:
             raise
         except Exception:
@@ -189,14 +207,15 @@ class Journal:
             item.settle(Receipt(stored=False))
             return
         if item.receipt is not None:
-            item.settle(Receipt(stored=True, rival=rival))
+            item.settle(Receipt(stored=True, earlier_run=earlier_run))
             return
         if item.spooling is not None:
             await item.spooling
         self._spool.discard(item.id)
         log.info("run_stored_late", run_id=item.id)
 
-    async def _stored(self, entry: Entry) -> Run | None:
+    async def _write_to_database(self, entry: Entry) -> Run | None:
+        """Write the entry. If another run holds its idempotency key, write nothing and return that run."""
         write = partial(runs.write, entry=entry)
         if day_count(entry.measured) > BULKY_FROM_DAYS:
             return await self._database.run(write, LONGEST_BULKY_WRITE_S, Purpose.IMPORT)
@@ -204,7 +223,10 @@ class Journal:
 
 
 def _thin_oldest(items: deque[_Pending]) -> None:
-    """Its samples pass to the next run, so that those which a gateway sends again and again are held once."""
+    """Drop the bulky details of the run that has just left the newest `WHOLE_RUNS_IN_MEMORY`.
+
+    Its samples are merged into the next run's, so that samples which a gateway keeps resending are held once.
+    """
     if len(items) <= WHOLE_RUNS_IN_MEMORY + 1:
         return
     old, newer = items[-WHOLE_RUNS_IN_MEMORY - 1], items[-WHOLE_RUNS_IN_MEMORY]

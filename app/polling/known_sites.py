@@ -1,4 +1,7 @@
-"""What polls go by while the database is down. It is saved, so that a server can start without one."""
+"""This server's copy of each site's snapshot, which polls use while the database is down.
+
+The copy is also saved to disk, so that a server can start without its database.
+"""
 
 import asyncio
 import hashlib
@@ -11,7 +14,7 @@ import structlog
 from pydantic import ValidationError
 
 from app.polling.snapshot import SiteSnapshot
-from app.polling.spool import SavedSamples, SpooledEntry, as_samples, save_whole
+from app.polling.spool import SavedSamples, SpooledEntry, as_samples, save_atomically
 from app.storage.orders import OrderBook
 from app.storage.runs import Entry
 from app.storage.sites import StoredSite
@@ -23,6 +26,8 @@ log = structlog.get_logger()
 
 
 class _SavedSite(Schema):
+    """A `SiteSnapshot` in the form in which it is saved as JSON."""
+
     id: str
     version: int
     site: Site
@@ -30,7 +35,7 @@ class _SavedSite(Schema):
     measured: SavedSamples
     caps: SavedSamples
     last_runs: tuple[SpooledEntry | None, SpooledEntry | None]
-    """The last, and the last with a plan."""
+    """The last run, and the last run with a plan."""
     fits: dict[str, ArimaFit]
     order_book: OrderBook = OrderBook()
 
@@ -65,6 +70,8 @@ class _SavedSite(Schema):
 
 
 class KnownSites:
+    """The snapshots by site id. `keep` and `forget` change them in memory, and `save` writes them to disk."""
+
     def __init__(self, folder: Path) -> None:
         self._folder, self._saving = folder, asyncio.Lock()
         self._sites: dict[str, SiteSnapshot] = {}
@@ -96,7 +103,7 @@ class KnownSites:
         self._unconfirmed.discard(snapshot.stored.id)
 
     def keep_after_poll(self, snapshot: SiteSnapshot) -> None:
-        """An order that was given while the poll was being answered stays."""
+        """Like `keep`, but without losing an order that was given while the poll was being answered."""
         known = self._sites.get(snapshot.stored.id)
         is_newer = known is not None and known.order_book.revision > snapshot.order_book.revision
         self.keep(replace(snapshot, order_book=known.order_book) if known and is_newer else snapshot)
@@ -106,17 +113,17 @@ class KnownSites:
         self._unsaved.add(site_id)
 
     async def save(self) -> None:
-        """On a full disk the last copy stays."""
+        """Write the changed snapshots to disk. If the disk is full, the previous files remain."""
         async with self._saving:
             for site_id in list(self._unsaved):
                 self._unsaved.discard(site_id)
                 await asyncio.to_thread(self._save, site_id, self._sites.get(site_id))
 
     def _save(self, site_id: str, snapshot: SiteSnapshot | None) -> None:
-        # Some file systems would not tell North from north.
+        # The id is hashed, since some file systems would not tell the sites North and north apart.
         path = self._folder / f"site-{hashlib.sha256(site_id.encode()).hexdigest()[:24]}.json"
         if snapshot is not None:
-            save_whole(path, _SavedSite.of(snapshot))
+            save_atomically(path, _SavedSite.of(snapshot))
             return
         with suppress(OSError):
             path.unlink()

@@ -1,4 +1,4 @@
-"""From a poll's body to its job. For a large body, these run in another process."""
+"""Turns a poll's body into a worker's job. For a large body, this code runs in another process."""
 
 import hashlib
 import json
@@ -25,16 +25,16 @@ FROM_MEMORY = Notice(
 
 
 class PollHead(NamedTuple):
-    """What is needed of a poll before its site is known."""
+    """The few parts of a poll that are needed before its site is read from the database."""
 
     time: datetime | None
     control: Control
     dry_run: bool
     simulated: bool
     request: bytes | None
-    """Packed, for the log."""
+    """The body as compressed JSON, for the log."""
     digest: str
-    """Of its meaning, so that spacing and the order of fields do not count."""
+    """A hash of the body that ignores spacing and the order of fields, to recognise a repeated poll."""
 
     @classmethod
     def of(cls, body: JsonBody[PollRequest]) -> "PollHead":
@@ -52,9 +52,10 @@ class PollHead(NamedTuple):
 def prepare_poll(
     body: JsonBody[PollRequest], snapshot: SiteSnapshot, now: datetime, is_current: bool
 ) -> tuple[dict[str, Samples], PreparedJob | TooLittleHistoryError]:
-    """The samples that the poll brings, and its job.
+    """The samples that the poll brings, by series, and its job.
 
-    Lack of history is returned, so that they can be kept.
+    Too little history is returned as an error rather than raised, so that the caller can still store the
+    samples. `is_current` is false if the snapshot is this server's copy, because the database did not answer.
     """
     poll, site = body.document, snapshot.stored.site
     start = planned_step(site, poll.time, now)

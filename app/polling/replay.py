@@ -1,4 +1,4 @@
-"""Solves a past decision again."""
+"""Builds the job for a replay, which solves a past decision again, with or without changes."""
 
 from typing import Any
 
@@ -21,19 +21,23 @@ FORECAST_INPUTS = ("history", "forecast", "lattice", "tree_has_extra_load")
 
 
 class ReplayRequest(PlantState):
-    """What to change. A unit's entry is laid over its original one, field by field."""
+    """What to change for a replay. A unit's entry overrides its original state, field by field."""
 
     control: ControlOverrides = ControlOverrides()
+    """Settings to change, such as `alpha`. Those that shape the stored tree cannot be changed."""
 
 
 def prepare_replay(original: Run, site: Site, changes: ReplayRequest) -> PreparedJob:
-    patient = ControlOverrides(time_budget_s=max(original.decision.control.time_budget_s, LEAST_ANALYSIS_S))
-    control = patient.overridden_by(changes.control)
+    """The job for a replay through the API, with at least `LEAST_ANALYSIS_S` unless a budget is given."""
+    longer_budget = ControlOverrides(
+        time_budget_s=max(original.decision.control.time_budget_s, LEAST_ANALYSIS_S)
+    )
+    control = longer_budget.overridden_by(changes.control)
     return PreparedJob.of(job_to_replay(original, site, changes.model_copy(update={"control": control})))
 
 
 def job_to_replay(original: Run, site: Site, changes: ReplayRequest) -> DecideJob:
-    """On the stored tree or, where the optimiser gave no plan, on the inputs that it was given."""
+    """The job that solves a run again: on its stored tree or, if it has no plan, on its stored inputs."""
     decision = original.decision
     control = decision.control.as_given().overridden_by(changes.control)
     state = _changed_state(decision.planned_state, changes)
@@ -45,7 +49,7 @@ def job_to_replay(original: Run, site: Site, changes: ReplayRequest) -> DecideJo
         inputs["tree_has_extra_load"] = True
         if control.lookahead_hours and original.lattice is not None:
             inputs["lattice"] = Lattice.model_validate_json(unpack(original.lattice))
-            # It is part of the problem as it was stated, whatever a later release would make of the lattice.
+            # The stored cost-to-go is reused, since another release might derive a different one.
             if state == decision.planned_state and _values_the_future_alike(decision.control, control):
                 inputs["cost_to_go"] = plan["cost_to_go"]
     elif original.failure is not None:
@@ -82,6 +86,7 @@ def _stored_tree(plan: dict[str, Any]) -> GivenForecast:
 
 
 def _values_the_future_alike(original: Control, changed: Control) -> bool:
+    """Whether both settings give the same cost-to-go from the same lattice."""
     return (original.discount, original.certainty_equivalent) == (
         changed.discount,
         changed.certainty_equivalent,
@@ -109,6 +114,7 @@ def _refuse_other_tree(original: Control, changed: Control) -> None:
 
 
 def _changed_state(original: PlantState, changes: PlantState) -> PlantState:
+    """`original` with `changes` applied, less the fields that a change makes out of date."""
     state = original.model_dump()
     for kind in STATE_LISTS:
         for name, entry in getattr(changes, kind).items():

@@ -1,4 +1,4 @@
-"""What a poll needs from the database, and this server's memory of it for when the database is down."""
+"""Reads all that a poll needs from the database into one `SiteSnapshot`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -18,15 +18,17 @@ from solver_core.history import Samples, history_steps, merge_samples
 from solver_core.site import planned_step, step_length
 from solver_core.weather import Feed, quantities_used
 
-# Four weeks of half-hours, or a day and more of minutes. It bounds the memory that a site takes.
+# Samples of each series that a server keeps in case the database fails: six weeks of half-hours, or 33 hours
+# of minutes. More would lengthen the history that forecasts then have, at a cost in memory.
 REMEMBERED_SAMPLES = 2000
-# Four weeks of minutes.
+# Samples of each series that are kept from polls during an outage: four weeks of minutes.
+# benchmarks/long_outage.py polls through an outage of that length.
 SAMPLES_IN_AN_OUTAGE = 28 * 24 * 60
 
 
 @dataclass(frozen=True)
 class RecentRuns:
-    """What later polls need of a site's live runs. However many are added, it stays as small."""
+    """What later polls need of a site's live runs. Its size is bounded, however many runs are added."""
 
     measured: Mapping[str, Samples] = field(default_factory=dict)
     caps: Mapping[str, Samples] = field(default_factory=dict)
@@ -34,6 +36,7 @@ class RecentRuns:
     last_planned_run: Run | None = None
 
     def plus(self, entry: Entry) -> "RecentRuns":
+        """A copy with this run added. Dry runs and replays change nothing."""
         run = entry.run
         if run.decision.kind != "live":
             return self
@@ -51,17 +54,20 @@ class SiteSnapshot:
 
     stored: StoredSite
     measured: Mapping[str, Samples] = field(default_factory=dict)
+    """The raw samples, by series name."""
     caps: Mapping[str, Samples] = field(default_factory=dict)
+    """The power caps that past decisions gave the renewables, by unit id."""
     last_run: Run | None = None
     last_planned_run: Run | None = None
+    """The last run that has a plan, which a fallback has not."""
     fits: Mapping[str, ArimaFit] = field(default_factory=dict)
     scores: Mapping[str, ForecastScore] = field(default_factory=dict)
     order_book: OrderBook = field(default_factory=OrderBook)
     weather: Feed = field(default_factory=dict)
-    """It is too bulky to remember, so without the database the forecast rests on history alone."""
+    """Weather forecasts. They are too bulky for `to_remember`, so polls do without them during an outage."""
 
     def with_runs(self, recent: RecentRuns, start: datetime) -> "SiteSnapshot":
-        """As it will be once these runs are stored."""
+        """The snapshot for the step at `start`, as it will be once the `recent` runs are stored."""
         return replace(
             self,
             measured=merged(self.measured, recent.measured),
@@ -71,6 +77,7 @@ class SiteSnapshot:
         )
 
     def previous(self, start: datetime) -> Previous | None:
+        """What the last decision passes on to the poll for the step at `start`, if there is one."""
         if self.last_run is None or self.last_run.decision.valid_from > start:
             return None
         last = self.last_run.decision
@@ -87,6 +94,7 @@ class SiteSnapshot:
         )
 
     def caps_by_step(self, start: datetime) -> dict[str, Array]:
+        """By renewable, its cap in each history step before `start`, oldest first; NaN where it had none."""
         site, steps = self.stored.site, history_steps(self.stored.site)
         stamps = start.timestamp() - step_length(site).total_seconds() * np.arange(steps, 0, -1)
         by_step = {}
@@ -96,6 +104,7 @@ class SiteSnapshot:
         return by_step
 
     def to_remember(self) -> "SiteSnapshot":
+        """A copy that is small enough to keep for every site, in case the database fails."""
         last_run = self.last_run and Run(
             self.last_run.decision, forecast=None, request=None, plan=None, schedule=self.last_run.schedule
         )
@@ -113,7 +122,7 @@ class SiteSnapshot:
 
 
 def read_snapshot(connection: Connection, site_id: str, time: datetime | None, now: datetime) -> SiteSnapshot:
-    """For a poll that gives this `time`."""
+    """Read the snapshot for a poll that gives this `time`, or none, and that arrived at `now`."""
     stored = sites.get(connection, site_id)
     site, start = stored.site, planned_step(stored.site, time, now)
     # A day more, since the sample before the first step may reach into it.
@@ -135,12 +144,13 @@ def read_snapshot(connection: Connection, site_id: str, time: datetime | None, n
 
 
 def read_newest_snapshot(connection: Connection, site_id: str) -> SiteSnapshot:
-    """For a poll that goes on where the site's history ends."""
+    """Read the snapshot for the step that follows the site's last stored sample."""
     stored, span = sites.get(connection, site_id), samples.span(connection, site_id)
     return read_snapshot(connection, site_id, span and span[1] + step_length(stored.site), datetime.now(UTC))
 
 
 def merged(old: Mapping[str, Samples], new: Mapping[str, Samples]) -> dict[str, Samples]:
+    """Both sets of samples, joined series by series."""
     return dict(old) | {
         name: merge_samples(old[name], part) if name in old else part for name, part in new.items()
     }
@@ -155,5 +165,6 @@ def _made_later(held: Run | None, run: Run) -> Run:
 
 
 def _last_up_to(start: datetime, *candidates: Run | None) -> Run | None:
+    """The latest of the runs whose step begins at or before `start`."""
     earlier = [run for run in candidates if run and run.decision.valid_from <= start]
     return max(earlier, key=lambda run: (run.decision.valid_from, run.decision.made_at), default=None)

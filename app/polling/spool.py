@@ -1,4 +1,4 @@
-"""Runs that the database has not taken yet, as files, so that they outlast a restart."""
+"""The spool: runs that the database has not taken yet, kept as files so that they outlast a restart."""
 
 import base64
 import hashlib
@@ -17,12 +17,15 @@ from app.storage.runs import DETAILS, Entry, Run
 from solver_core.history import Samples
 from solver_core.schema import Schema, Table
 
+# By name, the times and the values of `Samples`, in a form that survives JSON.
 SavedSamples = dict[str, tuple[Table, Table]]
 
 log = structlog.get_logger()
 
 
 class SpooledEntry(Schema):
+    """An `Entry`, which is a run with its samples, in the form in which it is saved as JSON."""
+
     decision: Decision
     details: dict[str, str | None]
     """Each packed detail in Base64."""
@@ -56,15 +59,15 @@ def as_samples(saved: Mapping[str, tuple]) -> dict[str, Samples]:
 
 
 def spool_folder(database: Database, folder: Path | None) -> Path:
-    """By default it lies beside a SQLite file, else in the working folder. Each database has its own."""
+    """This database's own spool folder: under `folder`, or beside a SQLite file, or in the working folder."""
     if folder is None and database.file is not None:
         return database.file.with_name(f"{database.file.name}.spool")
     digest = hashlib.sha256(str(database.url).encode()).hexdigest()[:12]
     return (folder or Path("islandmpc.db.spool")) / digest
 
 
-def save_whole(path: Path, document: Schema) -> bool:
-    """The file is the old one or the new one, whenever the power fails. False if the disk refuses it."""
+def save_atomically(path: Path, document: Schema) -> bool:
+    """Write JSON so that a power cut leaves the old file or the new one. Returns False if the write fails."""
     partial = path.with_suffix(f".{os.getpid()}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -82,11 +85,14 @@ def save_whole(path: Path, document: Schema) -> bool:
 
 
 class Spool:
+    """A folder with one JSON file for each unwritten run."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
     def keep(self, entry: Entry) -> bool:
-        return save_whole(self._path(entry.run.decision.id), SpooledEntry.of(entry))
+        """Save the entry, and return whether that succeeded."""
+        return save_atomically(self._path(entry.run.decision.id), SpooledEntry.of(entry))
 
     def discard(self, run_id: str) -> None:
         with suppress(OSError):
@@ -102,7 +108,7 @@ class Spool:
             return None
 
     def entries(self) -> Iterator[Entry]:
-        """One at a time, and in no order."""
+        """Every readable entry, loaded one at a time and in no particular order."""
         return filter(None, (self.load(path.stem) for path in self.folder.glob("*.json")))
 
     def _path(self, run_id: str) -> Path:

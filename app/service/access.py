@@ -17,6 +17,8 @@ class Role(StrEnum):
 
 
 class Action(StrEnum):
+    """What a key may be allowed to do. Each value completes "This key's role may not ..." in a refusal."""
+
     READ = "read sites, history, forecasts and decisions"
     TRY = "make dry runs"
     CONTROL = "make live decisions"
@@ -36,10 +38,13 @@ ALLOWED = {
 
 @dataclass(frozen=True)
 class Caller:
+    """The sender of a request, as identified by its API key."""
+
     name: str | None
-    """Null while no key has been made, when whoever is on this machine may do anything."""
+    """The key's name. None while no key has been made, when any local user may do anything."""
     role: Role
     sites: frozenset[str] | None = None
+    """The ids of the sites that the key is limited to; None for all sites."""
 
     def sees(self, site_id: str) -> bool:
         return self.sites is None or site_id in self.sites
@@ -48,6 +53,7 @@ class Caller:
         return action in ALLOWED[self.role]
 
     def require(self, action: Action, site_id: str | None = None) -> None:
+        """Raise `ForbiddenError` unless the key allows this action and covers this site."""
         if not self.may(action):
             roles = " or ".join(role for role, actions in ALLOWED.items() if action in actions)
             raise ForbiddenError(
@@ -65,5 +71,5 @@ def new_key() -> str:
 
 
 def key_digest(key: str) -> str:
-    """A key is 256 random bits, so a fast hash without salt is as safe as a slow one."""
+    """The hash that is stored in place of a key. A key is 256 random bits, so plain SHA-256 is safe."""
     return hashlib.sha256(key.encode()).hexdigest()

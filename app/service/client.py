@@ -1,4 +1,4 @@
-"""What this project's own clients share: the bridge, the simulated gateway and the weather relay."""
+"""HTTP helpers for the service's own clients: the bridge, the simulated gateway and the weather relay."""
 
 import httpx
 

@@ -1,8 +1,8 @@
-"""Refusals other than bad input, which is `solver_core.errors.InputError`."""
+"""The errors that the service answers with an HTTP status. Bad input is `solver_core.errors.InputError`."""
 
 
 class RefusalError(Exception):
-    """`status` is its HTTP status; the message says what to change."""
+    """A request that is not carried out. `status` is the HTTP status; the message says what to change."""
 
     status = 400
 
@@ -24,6 +24,8 @@ class NotFoundError(RefusalError):
 
 
 class StalledError(RefusalError):
+    """The request's body stopped arriving, or arrived too slowly."""
+
     status = 408
 
 

@@ -1,4 +1,4 @@
-"""Optional dependencies."""
+"""Reports a missing optional dependency, with the command that installs it."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,7 +8,7 @@ from solver_core.errors import InputError
 
 @contextmanager
 def needing_extra(extra: str, feature: str) -> Iterator[None]:
-    """Turns a failed import into advice."""
+    """Turn an `ImportError` in the block into an `InputError` that names the pip extra to install."""
     try:
         yield
     except ImportError as error:

@@ -1,4 +1,4 @@
-"""JSON as editors save it, and as requests bring it."""
+"""Decodes and validates the JSON of requests and files, within limits that bound the memory it takes."""
 
 import json
 from contextlib import suppress
@@ -13,10 +13,11 @@ from app.service.validation_errors import InvalidDocumentError, explain
 from solver_core.errors import InputError
 from solver_core.limits import MAX_LINES, MAX_SAMPLES, MAX_UNITS_OF_A_KIND
 
-# pydantic spends a kilobyte on each fault that it finds. No valid document comes near these counts.
+# pydantic spends a kilobyte on each fault that it finds, so oversized documents are refused early. No valid
+# document comes near these counts. benchmarks/worst_bodies.py sends the worst that the limits allow.
 MOST_FIELDS, MOST_FAULTS = MAX_LINES + 100, 5_000
 MOST_LISTS_AND_OBJECTS = (2 * MAX_UNITS_OF_A_KIND + 10) * MAX_SAMPLES
-# Parsing this many holds the interpreter for about a tenth of a second.
+# Parsing this many values holds the GIL for about a tenth of a second, so more go to another process.
 LARGE_FROM_VALUES = 170_000
 SHAPE_CHECKED_FROM = 30_000  # characters
 
@@ -24,7 +25,7 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 def json_text(content: bytes, field: str = "body") -> str:
-    """From UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+    """Decode JSON text from UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
     encoding = json.detect_encoding(content)
     try:
         return content.decode(encoding).removeprefix("\ufeff")
@@ -37,7 +38,7 @@ def json_text(content: bytes, field: str = "body") -> str:
 
 @dataclass(frozen=True)
 class JsonBody(Generic[Model]):
-    """A body that is parsed when first needed. A large one is for another process to read."""
+    """A JSON body that is parsed when `document` is first read. Do that in another process if `is_large`."""
 
     model: type[Model]
     content: bytes | Path
@@ -61,6 +62,7 @@ class JsonBody(Generic[Model]):
 
 
 def _check_shape(text: str) -> None:
+    """Refuse JSON with too many lists, objects or fields, before pydantic spends memory on it."""
     if text.count("[") + text.count("{") > MOST_LISTS_AND_OBJECTS:
         raise InputError(
             "body",

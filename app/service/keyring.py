@@ -1,4 +1,4 @@
-"""Tells who is calling. A copy of the keys lets gateways in while the database is down."""
+"""Identifies callers by API key. A copy of the key digests on disk serves while the database is down."""
 
 import asyncio
 from contextlib import suppress
@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from app.polling.spool import save_whole
+from app.polling.spool import save_atomically
 from app.service.access import LOCAL_USER, Caller, key_digest
 from app.service.errors import DatabaseDownError, UnauthenticatedError
 from app.storage import keys
@@ -14,6 +14,7 @@ from app.storage.database import Connection, Database, Purpose
 from app.storage.keys import StoredKey
 from solver_core.schema import Schema
 
+# How long a request waits for the database before its key is checked against this server's copy.
 LOOKUP_S = 0.25
 
 
@@ -36,19 +37,23 @@ class Keyring:
         return self._saved is not None
 
     def any_made_at_start(self) -> bool:
+        """Whether any key exists. This blocks, so it is for use before the event loop runs."""
         try:
             return self._database.transact(keys.any_made)
         except DatabaseDownError:
             return self._any_made
 
     async def refresh(self) -> None:
+        """Read all keys from the database, and update the copy on disk if they have changed."""
         every = await self._database.run(keys.every)
         self._known, self._any_made = {key.digest: key for key in every}, bool(every)
-        if every != self._saved and await asyncio.to_thread(save_whole, self._copy, _SavedKeys(keys=every)):
+        if every != self._saved and await asyncio.to_thread(
+            save_atomically, self._copy, _SavedKeys(keys=every)
+        ):
             self._saved = every
 
     async def any_made(self) -> bool:
-        """Keys are never deleted, so only the answer "no" can go out of date."""
+        """Whether any key exists. Keys are never deleted, so only the answer "no" can go out of date."""
         if not self._any_made:
             await self._look_up(None)
         return self._any_made
@@ -70,7 +75,7 @@ class Keyring:
         return found.caller
 
     async def _look_up(self, digest: str | None) -> None:
-        """Asked each time, so that making or revoking a key holds at once."""
+        """Refresh one key from the database, so that making or revoking it takes effect at once."""
 
         def read(connection: Connection) -> tuple[StoredKey | None, bool]:
             found = keys.find(connection, digest) if digest else None

@@ -26,5 +26,5 @@ def configure_logging(level: str) -> None:
     logging.captureWarnings(True)
     for chatty in ("alembic", "httpx", "celery.app.trace", "celery.worker.strategy"):
         logging.getLogger(chatty).setLevel(logging.WARNING)
-    # Its lines may hold a destination's credentials. The notifier logs each failure itself.
+    # Apprise's log lines may hold a destination's credentials. The notifier logs each failure itself.
     logging.getLogger("apprise").propagate = False

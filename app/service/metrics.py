@@ -1,4 +1,4 @@
-"""Prometheus metrics. Counts are this server's; those about each site come from the database."""
+"""Prometheus metrics. Counts and timings are this server's; each site's gauges come from the database."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
@@ -10,8 +10,8 @@ from app.operations.summaries import SiteSummary
 from app.service.documents.decisions import Decision
 from solver_core.forecasting import ForecastScore
 
-SECONDS = (0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100)
-GAPS = (1e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.3, 1)
+DURATION_BUCKETS_S = (0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100)
+GAP_BUCKETS = (1e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.3, 1)
 
 
 class Metrics:
@@ -25,10 +25,12 @@ class Metrics:
             "islandmpc_decision_seconds",
             "Time of each phase of a poll.",
             ["phase"],
-            buckets=SECONDS,
+            buckets=DURATION_BUCKETS_S,
             registry=registry,
         )
-        self._gap = Histogram("islandmpc_gap", "Certified relative gap.", buckets=GAPS, registry=registry)
+        self._gap = Histogram(
+            "islandmpc_gap", "Certified relative gap.", buckets=GAP_BUCKETS, registry=registry
+        )
         self.polls_under_way = Gauge(
             "islandmpc_polls_under_way", "Polls and replays not yet answered.", registry=registry
         )
@@ -47,10 +49,13 @@ class Metrics:
     def exposition(
         self, summaries: Sequence[SiteSummary], scores: Mapping[str, Mapping[str, ForecastScore]]
     ) -> bytes:
+        """All metrics in Prometheus's text format. `scores` is by site id, then by unit id."""
         return generate_latest(self._registry) + generate_latest(_SiteCollector(summaries, scores))
 
 
 class _SiteCollector:
+    """The gauges of each site, built anew for every scrape."""
+
     def __init__(
         self, summaries: Sequence[SiteSummary], scores: Mapping[str, Mapping[str, ForecastScore]]
     ) -> None:

@@ -1,4 +1,4 @@
-"""Runs the web application."""
+"""Runs the web application under uvicorn, and lets live polls finish when it is stopped."""
 
 import asyncio
 import signal
@@ -19,7 +19,7 @@ from solver_core.deadline import Deadline
 from solver_core.errors import InputError
 from solver_core.limits import MAX_TIME_BUDGET_S
 
-# After the last live poll, how long uploads, downloads and dry runs may hold up a stop.
+# At shutdown, how long uploads, downloads and dry runs may go on after the last live poll is answered.
 LINGER_S = 3.0
 
 
@@ -36,12 +36,15 @@ class _Server(uvicorn.Server):
         hanging_up.cancel()
 
     async def _hang_up_after_the_polls(self) -> None:
-        """uvicorn would wait for every peer, even one that neither sends nor reads."""
-        patience = Deadline.after(LINGER_S)
-        while patience.remaining:
+        """Abort the remaining connections once no live poll has been under way for `LINGER_S`.
+
+        uvicorn alone would wait for every peer, even one that neither sends nor reads.
+        """
+        deadline = Deadline.after(LINGER_S)
+        while deadline.remaining:
             await asyncio.sleep(0.1)
             if self._service.controller.live_polls:
-                patience = Deadline.after(LINGER_S)
+                deadline = Deadline.after(LINGER_S)
         for connection in list(self.server_state.connections):
             connection.transport.abort()
 
@@ -58,7 +61,7 @@ def run_server(
 ) -> None:
     """Serve until SIGTERM or SIGINT. The port opens once the workers are warm."""
     configure_logging(settings.log_level)
-    # A poll takes the interpreter many times over, and waits this long for a busy thread each time.
+    # A poll acquires the GIL many times, and each time may wait this long for a busy thread to release it.
     sys.setswitchinterval(0.001)
     return_large_buffers()
     service = Service(settings)
@@ -70,7 +73,7 @@ def run_server(
         )
     _require_free_port(host, port)
     app = create_app(service)
-    # Having shut down, uvicorn raises the signal again, which would skip Python's own tidying.
+    # Having shut down, uvicorn raises the signal again, which would skip Python's own clean-up at exit.
     for stop in (signal.SIGTERM, signal.SIGINT):
         signal.signal(stop, lambda *_: sys.exit(0))
     config = uvicorn.Config(

@@ -17,6 +17,8 @@ def usable_cores() -> int:
 
 
 class Settings(BaseSettings):
+    """The service's settings. docs/operating.md describes each one."""
+
     model_config = SettingsConfigDict(env_prefix="ISLANDMPC_", env_ignore_empty=True, frozen=True)
 
     database_url: str = "sqlite:///islandmpc.db"

@@ -1,4 +1,4 @@
-"""Turns pydantic's errors into sentences that name the field, the value and the mend."""
+"""Turns pydantic's errors into sentences that name the field, the value and the correction."""
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
@@ -16,18 +16,23 @@ LONGEST_QUOTE = 60
 
 
 class FieldError(Schema):
+    """One fault in a request."""
+
     field: str
     """The dotted path to what is wrong."""
     message: str
+    """What is wrong, and how to correct it."""
 
 
 class InvalidDocumentError(Exception):
+    """A JSON document failed validation. `errors` lists the faults."""
+
     def __init__(self, errors: list[FieldError]) -> None:
         self.errors = errors
 
 
 def explain(errors: Iterable[Mapping[str, Any]], model: type[BaseModel] | None = None) -> list[FieldError]:
-    """`model` lends the names that a misspelt field may have meant."""
+    """Reword pydantic's errors, unknown fields first. `model` supplies suggestions for misspelt names."""
     # A default that depends on a wrong field is no fault of its own.
     own = [error for error in errors if error["type"] != "default_factory_not_called"]
     unknown_first = sorted(own, key=lambda error: error["type"] != "extra_forbidden")
@@ -45,6 +50,7 @@ def _explained(error: Mapping[str, Any], names: Sequence[str]) -> FieldError:
 
 
 def _complaint(error: Mapping[str, Any], names: Sequence[str]) -> str:
+    """The rest of a sentence that begins with the field's name."""
     kind, context, value = error["type"], error.get("ctx", {}), error.get("input")
     if kind == "missing":
         return "is missing. Add it."

@@ -1,4 +1,4 @@
-"""The parts of a running server, started and stopped together."""
+"""Builds the parts of a server, connects them, and starts and stops them together."""
 
 import asyncio
 from collections import Counter
@@ -40,15 +40,18 @@ from app.worker.software import software_versions
 from solver_core.decision import Situation
 
 KEY_COPY_EVERY_S, REPAIR_CHECK_EVERY_S = 5.0, 5.0
-# Of the places in the queue, the most that one key takes for one site.
+# The largest share of the queue's places that one key may take for one site, so that it cannot crowd out
+# others.
 CALLERS_SHARE_OF_QUEUE = 0.1
 
 log = structlog.get_logger()
 
 
 class Service:
+    """Everything that the routes use: the database, the workers, the controller and the background tasks."""
+
     def __init__(self, settings: Settings) -> None:
-        """Without its database it starts only if it has a saved copy of the sites and keys."""
+        """Build the parts. If the database is down, this needs a saved copy of the sites and keys."""
         self.destinations = notifier.destinations(settings.notify_urls)
         self.settings, self.database = settings, Database(settings.database_url, is_serving=True)
         database, spool = self.database, spool_folder(self.database, settings.spool_dir)
@@ -83,6 +86,7 @@ class Service:
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
+        """Run the workers and background tasks for the length of the block."""
         with suppress(DatabaseDownError):
             await self.keyring.refresh()
         await self.journal.start()
@@ -114,9 +118,10 @@ class Service:
             self.database.close()
 
     def _start_operations(self) -> None:
+        """Start the background tasks for alarms, notifications, reports, back-tests and weather."""
         names = [destination.name for destination in self.destinations]
         self.housekeeping.repeat(
-            AlarmWatcher(self.database, self.journal.latest_decisions, names).chore, WATCH_EVERY_S
+            AlarmWatcher(self.database, self.journal.latest_decisions, names).update_logs, WATCH_EVERY_S
         )
         for destination in self.destinations:
             self.housekeeping.repeat(partial(notifier.deliver, self.database, destination))
@@ -124,14 +129,18 @@ class Service:
         self.housekeeping.repeat(self.reporter.simulate_old_rule)
         self.housekeeping.repeat(self.backtester.tend)
         if self.weather_fetcher is not None:
-            self.housekeeping.repeat(self.weather_fetcher.chore)
+            self.housekeeping.repeat(self.weather_fetcher.fetch_due)
 
     async def has_worker(self) -> bool:
         return await self._workers.is_ready()
 
     @contextmanager
     def place_in_queue(self, site_id: str, caller: Caller, share: float) -> Iterator[None]:
-        """Requests that matter less than a poll may take only a `share` of the places."""
+        """Hold a place in the request queue for the block, or raise `UnavailableError` if there is none.
+
+        The request is refused once the queue is `share` (0 to 1) full. Requests that matter less than a live
+        poll pass a share below 1, which keeps places free for polls.
+        """
         own, places = (site_id, caller.name), self.settings.max_queue
         is_full = self._waiting >= max(1, share * places)
         if is_full or self._under_way[own] >= max(2, min(CALLERS_SHARE_OF_QUEUE, share / 2) * places):
@@ -154,13 +163,16 @@ class Service:
         )
 
     async def remember(self, site_id: str) -> None:
-        """After a change to a site, its history or its orders, so that a poll can go by it if the
-        database then fails."""
+        """Refresh this server's copy of a site, which polls use while the database is down.
+
+        Call it after any change to the site, its history or its orders.
+        """
         with suppress(DatabaseDownError, NotFoundError):
             self.known_sites.keep(await self.database.run(partial(read_newest_snapshot, site_id=site_id)))
             await self.known_sites.save()
 
     async def _migrate_late(self) -> None:
+        """Migrate the database once it answers, if the server had to start without it."""
         if self.database.awaits_migration:
             (await asyncio.to_thread(open_database, self.settings.database_url)).close()
             self.database.awaits_migration = False
@@ -172,6 +184,7 @@ class Service:
 
 
 def _workers(settings: Settings, guard: MemoryGuard) -> Workers:
+    """The local worker processes or, with a broker, a fleet for polls and local processes for the rest."""
     for_polls = 0 if settings.broker_url else settings.workers
     local = LocalWorkers(for_polls, max(1, settings.workers // 2), guard, settings.warm_analysis)
     if settings.broker_url is None:

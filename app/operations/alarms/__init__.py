@@ -1,1 +1,1 @@
-"""Alarms: when one stands, their log, and telling people of them."""
+"""Alarms: the conditions that raise them, their log, and the notifications about them."""

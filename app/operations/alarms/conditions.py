@@ -9,12 +9,13 @@ from solver_core.explanation import figure, percent
 from solver_core.schema import Notice
 from solver_core.site import Site, local_label, step_length
 
-# A gateway may poll this share of a step late without being missed.
-LATENESS = 0.2
-# The controller runs a storage right down to its band, and a surprise may take it this share of the capacity
-# past.
+# A poll may be this share of a step late before an alarm is raised. More means fewer false alarms, but later
+# ones.
+GRACE_SHARE_OF_STEP = 0.2
+# The controller runs a storage right down to its band, so a forecast error may take it a little below. Up to
+# this share of the capacity, that raises no alarm.
 BAND_TOLERANCE = 0.02
-FROM_WARNINGS = ("command_not_followed", "charge_not_following", "history_dead")
+WARNINGS_THAT_ALARM = ("command_not_followed", "charge_not_following", "history_dead")
 TITLES = {
     "silent": "Gateway silent",
     "expired": "Setpoints expired",
@@ -30,9 +31,9 @@ TITLES = {
 
 
 def alarms(site: Site, latest: Decision, now: datetime) -> list[Notice]:
-    """`site` is the version for which the decision was made."""
+    """The alarms active at `now`, critical ones first. `site` is the version that `latest` was made for."""
     found = [*_of_the_gateway(site, latest, now), *_of_the_supply(site, latest), *_below_band(site, latest)]
-    for code in FROM_WARNINGS:
+    for code in WARNINGS_THAT_ALARM:
         if warnings := [warning for warning in latest.warnings if warning.code == code]:
             message = " ".join(warning.message for warning in warnings)
             is_critical = any(warning.severity == "critical" for warning in warnings)
@@ -46,7 +47,8 @@ def alarms(site: Site, latest: Decision, now: datetime) -> list[Notice]:
 
 
 def _of_the_gateway(site: Site, latest: Decision, now: datetime) -> Iterator[Notice]:
-    grace = LATENESS * step_length(site) + timedelta(seconds=latest.control.time_budget_s)
+    """Alarms for a gateway that has stopped polling, or that polls for steps which are already over."""
+    grace = GRACE_SHARE_OF_STEP * step_length(site) + timedelta(seconds=latest.control.time_budget_s)
     came_too_late = latest.made_at > latest.valid_until and not latest.simulated
     next_due = latest.made_at + step_length(site)
     if not (came_too_late or latest.simulated):
@@ -60,6 +62,7 @@ def _of_the_gateway(site: Site, latest: Decision, now: datetime) -> Iterator[Not
 
 
 def _of_the_supply(site: Site, latest: Decision) -> Iterator[Notice]:
+    """At most one alarm: for load that is shed now, load that may be lost later, or an emergency plan."""
     risk, first = latest.shortfall, latest.first_shortfall
     if latest.shed_now:
         shed = (f"{figure(power)} {site.power_unit} of {name}" for name, power in latest.shed_now.items())

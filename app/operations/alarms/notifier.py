@@ -1,4 +1,4 @@
-"""Sending messages through Apprise. No poll waits for one."""
+"""Sends the queued messages about alarms through Apprise, with retries. No poll waits for one."""
 
 import asyncio
 import hashlib
@@ -23,10 +23,10 @@ log = structlog.get_logger()
 
 
 class Destination:
-    """Its address holds credentials, so only `name` is ever stored or shown."""
+    """One address that is notified. The address holds credentials, so only `name` is stored or shown."""
 
     def __init__(self, url: str, position: int) -> None:
-        # It takes a second to load, and most servers never need it.
+        # Apprise takes a second to import, and most servers never need it.
         import apprise
 
         self._apprise = apprise.Apprise(asset=apprise.AppriseAsset(app_id="islandmpc", app_desc="islandmpc"))
@@ -39,7 +39,10 @@ class Destination:
         self.name = f"{url.partition(':')[0][:40]} {hashlib.sha256(url.encode()).hexdigest()[:6]}"
 
     def send(self, title: str, body: str, is_good_news: bool) -> str | None:
-        """Gives the failure, if any. As plain text, Apprise escapes it for destinations that take markup."""
+        """Send one message, and return why that failed, or None if it was sent.
+
+        The body is declared as plain text, so Apprise escapes it for destinations that take markup.
+        """
         kind = "success" if is_good_news else "failure"
         result = self._apprise.notify(body, title, kind, body_format="text", timeout=LONGEST_SEND_S)
         if result:
@@ -48,12 +51,13 @@ class Destination:
 
 
 def destinations(urls: SecretStr | None) -> list[Destination]:
+    """One destination for each distinct address in `urls`, which are separated by spaces."""
     addresses = dict.fromkeys(urls.get_secret_value().split() if urls else ())
     return [Destination(url, position) for position, url in enumerate(addresses, 1)]
 
 
 async def deliver(database: Database, destination: Destination) -> None:
-    """Send what is due, until a message fails."""
+    """Send the destination's due messages until one fails, which is retried with exponential back-off."""
     while True:
         now = datetime.now(UTC)
         message = await database.run(

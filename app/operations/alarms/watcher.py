@@ -1,4 +1,4 @@
-"""Noticing that alarms rise and clear, though nobody polls or looks."""
+"""Checks every site's alarms in the background, so that they rise and clear even when nobody polls."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -14,34 +14,35 @@ from app.storage.database import Connection, Database
 from solver_core.site import Site
 
 WATCH_EVERY_S = 2.0
-# Other servers need this long to store the runs that they made in an outage. Till then their sites seem
-# silent.
+# No alarm is logged for this long after a database outage. Other servers need the time to store the runs that
+# they made during it, and until then their sites seem silent.
 AFTER_OUTAGE_S = 30.0
 
 
 class AlarmWatcher:
-    """It reads a decision once, and takes a site's lock only when that site's log is out of date."""
+    """Updates the alarm logs. It reads each decision once, and locks only sites whose log must change."""
 
     def __init__(
         self, database: Database, unwritten: Callable[[], Sequence[Decision]], destinations: Sequence[str]
     ) -> None:
         self._database, self._unwritten, self._destinations = database, unwritten, destinations
         self._latest: dict[str, tuple[Site, Decision]] = {}
-        self._resting_until = 0.0
+        self._paused_until = 0.0
 
-    async def chore(self) -> None:
+    async def update_logs(self) -> None:
         try:
             outdated = await self._database.run(self._outdated_sites)
         except DatabaseDownError:
-            self._resting_until = time.monotonic() + AFTER_OUTAGE_S
+            self._paused_until = time.monotonic() + AFTER_OUTAGE_S
             raise
-        for site_id in outdated if time.monotonic() >= self._resting_until else ():
+        for site_id in outdated if time.monotonic() >= self._paused_until else ():
             unwritten = [decision for decision in self._unwritten() if decision.site == site_id]
             await self._database.run(
                 partial(update_log, site_id=site_id, unwritten=unwritten, to=self._destinations)
             )
 
     def _outdated_sites(self, connection: Connection) -> list[str]:
+        """The ids of the sites whose logged alarms differ from those that are active now."""
         latest = {}
         for site_id, decision_id in run_queries.latest_ids(connection).items():
             known = self._latest.get(site_id)

@@ -1,1 +1,1 @@
-"""What a site has burnt and saved."""
+"""Reports of the fuel that a site has burnt, and of what it has saved against its old control rule."""

@@ -1,4 +1,4 @@
-"""What the plant did between each two polls: as the later one measured it, or else as was planned."""
+"""Adds up what the plant did between consecutive polls: as the later one measured it, or else as planned."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime, timedelta
@@ -38,17 +38,17 @@ class Interval(NamedTuple):
     decision: Decision
     hours: float
     after: PlantState | None
-    """As the next poll measured it, if that came in time."""
+    """The state as the next poll measured it, if that came before the decision expired."""
     available: Mapping[str, float]
-    """By renewable."""
+    """By renewable, the power that was available before any curtailment, in the site's `power_unit`."""
     is_estimated: Mapping[str, bool]
-    """Whether that is the forecast's, because the meter showed only what the cap let through."""
+    """By renewable, whether `available` comes from the forecast, as the meter was capped or gave nothing."""
 
 
 def intervals(connection: Connection, site_id: str, since: datetime, until: datetime) -> Iterator[Interval]:
-    """Of the steps that start in this range.
+    """The interval of each live decision whose step starts in this range, oldest first.
 
-    Those in a power unit that the site has given up are left out.
+    Decisions made in a `power_unit` that the site no longer uses are left out.
     """
     site = sites.get(connection, site_id, even_retired=True).site
     version = cache(lambda number: sites.get(connection, site_id, number).site)
@@ -123,7 +123,7 @@ def summed(parts: Iterable[Totals]) -> Totals:
 
 
 def sum_of(parts: Iterable[object], field: str) -> float | None:
-    """Null if any is."""
+    """The sum of one attribute over the parts, or None if it is None in any of them."""
     values = [getattr(part, field) for part in parts]
     return None if None in values else sum(values)
 
@@ -135,7 +135,7 @@ def _polled_at(decision: Decision) -> datetime:
 def _metered(
     connection: Connection, site_id: str, site: Site, since: datetime, until: datetime
 ) -> dict[tuple[str, datetime], float]:
-    """Renewable power by unit and step."""
+    """The metered renewable power, by unit id and start of step; NaN where it is missing or impossible."""
     raw, found = on_steps(connection, site_id, since, until), dict[tuple[str, datetime], float]()
     for unit in site.renewables:
         power = to_power(unit, screen(site, unit, np.array(raw.values[unit.series], dtype=float))[0])
@@ -146,6 +146,11 @@ def _metered(
 def _available(
     unit: Renewable, decision: Decision, metered: float, forecast: FirstStep
 ) -> tuple[float, bool]:
+    """A renewable's available power in the decision's step, and whether that is an estimate.
+
+    A meter that reads the cap hides what was available. The mean of the forecast's percentiles above the
+    reading is then used instead.
+    """
     bands, cap = forecast.get(unit.id, {}), decision.setpoints[unit.id].power
     entry = decision.planned_state.renewables.get(unit.id)
     if entry is not None and not entry.available:

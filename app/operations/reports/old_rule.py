@@ -1,4 +1,4 @@
-"""What the plant's old rule would have burnt, simulated a day at a time in a worker."""
+"""Estimates what the site's old control rule would have burnt. A worker simulates one day at a time."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -21,20 +21,21 @@ LEAST_POLLED_SHARE = 0.95
 
 
 def rule_basis(site: Site, day: Day) -> str:
+    """The cache key of a simulated day, which changes with the day's data and with the choice of rule."""
     return f"{day.basis} {site.old_rule}"
 
 
 def rule_day_job(connection: Connection, site_id: str, day: date, span: Day) -> RuleDayJob | None:
-    """None if the day's polls or history are too few.
+    """The job that simulates one day under the old rule, or None if polls or history are too few.
 
-    The rule goes on from its own day before, if there is one.
+    The rule starts from the state in which it ended the day before, if that day was simulated.
     """
-    held = list(intervals(connection, site_id, span.since, span.until))
-    if not held or sum(each.hours for each in held) < LEAST_POLLED_SHARE * (span.until - span.since) / (
-        DAY / 24
-    ):
+    day_intervals = list(intervals(connection, site_id, span.since, span.until))
+    if not day_intervals or sum(each.hours for each in day_intervals) < LEAST_POLLED_SHARE * (
+        span.until - span.since
+    ) / (DAY / 24):
         return None
-    site, first = held[0].site, held[0].decision
+    site, first = day_intervals[0].site, day_intervals[0].decision
     history = samples.read(connection, site_id, span.since - WANTED_DAYS * DAY, span.until)
     try:
         record = Record.of(site, history, span.since, (span.until - span.since) // step_length(site))
@@ -47,7 +48,7 @@ def rule_day_job(connection: Connection, site_id: str, day: date, span: Day) -> 
     return RuleDayJob(
         site=site,
         rule=sites.get(connection, site_id, even_retired=True).site.old_rule,
-        record=_without_caps(site, record, held),
+        record=_without_caps(site, record, day_intervals),
         state=(before and RuleDay.model_validate_json(before[1]).last_state) or first.planned_state,
         fallback_state=first.planned_state,
         # The history holds the extra load already.
@@ -55,13 +56,13 @@ def rule_day_job(connection: Connection, site_id: str, day: date, span: Day) -> 
     )
 
 
-def _without_caps(site: Site, record: Record, held: Sequence[Interval]) -> Record:
-    """The rule must not be denied the sun that the controller curtailed."""
+def _without_caps(site: Site, record: Record, day_intervals: Sequence[Interval]) -> Record:
+    """The record with curtailed renewable power put back, so that the rule has all that was available."""
     future = {series: values.copy() for series, values in record.future.items()}
     readers = [unit.series for unit in site.measured_units]
     for unit in site.renewables:
         if unit.wind_curve is None and readers.count(unit.series) == 1:
-            for each in held:
+            for each in day_intervals:
                 step = (each.decision.valid_from - record.start) // step_length(site)
                 if each.is_estimated.get(unit.id) and 0 <= step < record.steps:
                     future[unit.series][step] = each.available[unit.id] / unit.scale
@@ -69,17 +70,18 @@ def _without_caps(site: Site, record: Record, held: Sequence[Interval]) -> Recor
 
 
 def estimate(site: Site, pairs: Sequence[tuple[Totals, RuleDay]]) -> RuleEstimate | None:
-    """From the days that have both the plant's totals and the rule's."""
+    """Compare the rule with the plant, on the days that have both the plant's totals and the rule's."""
     pairs = [(plant, rule) for plant, rule in pairs if rule.last_state is not None]
     if not pairs:
         return None
     burnt = [own for plant, _ in pairs for own in plant.generators.values()]
     rule_days = [rule for _, rule in pairs]
-    left_behind = sum(plant.stored_gain - rule.stored_gain for plant, rule in pairs)
+    # The rule is charged for storing less energy than the plant did, and credited for storing more.
+    extra_stored = sum(plant.stored_gain - rule.stored_gain for plant, rule in pairs)
     fuel_worth, cost_worth = stored_energy_worth(site)
-    cost = float(np.sum([rule.cost for rule in rule_days])) + left_behind * cost_worth
+    cost = float(np.sum([rule.cost for rule in rule_days])) + extra_stored * cost_worth
     fuel, own_fuel = sum_of(rule_days, "fuel"), sum_of(burnt, "fuel")
-    fuel = None if fuel is None or fuel_worth is None else fuel + left_behind * fuel_worth
+    fuel = None if fuel is None or fuel_worth is None else fuel + extra_stored * fuel_worth
     return RuleEstimate(
         days=len(pairs),
         fuel=fuel,

@@ -1,4 +1,4 @@
-"""Making reports, and keeping their daily figures ready in the background."""
+"""Makes reports of fuel and savings, and computes and caches their daily figures in the background."""
 
 import asyncio
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 import structlog
 
 from app.operations.reports import old_rule
-from app.operations.reports.days import DAY, Day, decided_days, midnight, still_right, work_out
+from app.operations.reports.days import DAY, Day, compute_totals, decided_days, midnight, read_cached
 from app.operations.reports.ledger import summed
 from app.operations.time_range import range_in_utc
 from app.service.documents.reports import Period, SiteReport, Totals
@@ -30,14 +30,17 @@ FIRST_DAY: dict[Grouping, Callable[[date], date]] = {
     "month": lambda day: day.replace(day=1),
     "year": lambda day: day.replace(month=1, day=1),
 }
-USUAL_DAYS, MOST_DAYS, READY_DAYS = 30, 3700, 400
+USUAL_DAYS, MOST_DAYS, PRECOMPUTED_DAYS = 30, 3700, 400
+# Smaller batches and longer pauses make totals slower to compute, but leave the database free for polls.
 DAYS_A_BATCH, PAUSE_S = 5, 0.2
 PREPARE_EVERY_S, LONGEST_RULE_DAY_S = 6 * 3600.0, 300.0
 
 log = structlog.get_logger()
 
 
-class _Known(NamedTuple):
+class _ReportData(NamedTuple):
+    """A report's range and days, with the daily figures that are available so far."""
+
     stored: StoredSite
     since: datetime
     until: datetime
@@ -47,6 +50,7 @@ class _Known(NamedTuple):
 
     @property
     def pending(self) -> dict[date, Day]:
+        """The finished days for which the old rule has not been simulated yet."""
         return {day: span for day, span in self.days.items() if span.is_over and day not in self.rule_days}
 
 
@@ -58,22 +62,23 @@ class Reporter:
     async def report(
         self, site_id: str, since: datetime | None, until: datetime | None, by: Grouping
     ) -> SiteReport:
-        known = await self._with_totals(site_id, since, until, USUAL_DAYS, pause_s=0.0)
-        if pending := known.pending:
+        """Make a report. Days that lack a simulation of the old rule are queued for one, not waited for."""
+        data = await self._with_totals(site_id, since, until, USUAL_DAYS, pause_s=0.0)
+        if pending := data.pending:
             self._to_simulate.setdefault(site_id, {}).update(
-                (day, (span, old_rule.rule_basis(known.stored.site, span))) for day, span in pending.items()
+                (day, (span, old_rule.rule_basis(data.stored.site, span))) for day, span in pending.items()
             )
-        return await asyncio.to_thread(_report, known, by)
+        return await asyncio.to_thread(_report, data, by)
 
     async def prepare_totals(self) -> None:
-        """Of the last year and more, so that no report has to."""
+        """Cache each site's daily totals for the last `PRECOMPUTED_DAYS`, so that reports need not wait."""
         for site_id in await self._database.run(sites.current_versions):
             with suppress(NotFoundError):
-                await self._with_totals(site_id, None, None, READY_DAYS, PAUSE_S)
+                await self._with_totals(site_id, None, None, PRECOMPUTED_DAYS, PAUSE_S)
             await asyncio.sleep(PAUSE_S)
 
     async def simulate_old_rule(self) -> None:
-        """For the days that reports have asked for. Sites take turns."""
+        """Simulate the old rule for the days that reports have queued. Sites take turns, a day each."""
         while self._to_simulate:
             site_id = next(iter(self._to_simulate))
             days = self._to_simulate[site_id]
@@ -101,17 +106,17 @@ class Reporter:
 
     async def _with_totals(
         self, site_id: str, since: datetime | None, until: datetime | None, usual_days: int, pause_s: float
-    ) -> _Known:
-        """In short transactions, so that none holds the database."""
-        known = await self._database.run(
-            partial(_known, site_id=site_id, since=since, until=until, usual_days=usual_days)
+    ) -> _ReportData:
+        """A report's data with every day's totals. Missing ones are computed in short transactions."""
+        data = await self._database.run(
+            partial(_read_report_data, site_id=site_id, since=since, until=until, usual_days=usual_days)
         )
-        missing = [(day, span) for day, span in known.days.items() if day not in known.totals]
+        missing = [(day, span) for day, span in data.days.items() if day not in data.totals]
         for first in range(0, len(missing), DAYS_A_BATCH):
             batch = dict(missing[first : first + DAYS_A_BATCH])
-            known.totals.update(await self._database.run(partial(work_out, site_id=site_id, days=batch)))
+            data.totals.update(await self._database.run(partial(compute_totals, site_id=site_id, days=batch)))
             whole = {
-                day: (span.basis, known.totals[day].model_dump_json())
+                day: (span.basis, data.totals[day].model_dump_json())
                 for day, span in batch.items()
                 if span.is_over
             }
@@ -121,12 +126,13 @@ class Reporter:
                         partial(report_days.save, site_id=site_id, kind="totals", days=whole)
                     )
             await asyncio.sleep(pause_s)
-        return known
+        return data
 
 
-def _known(
+def _read_report_data(
     connection: Connection, site_id: str, since: datetime | None, until: datetime | None, usual_days: int
-) -> _Known:
+) -> _ReportData:
+    """Settle the report's range, and read its days and those cached figures that are still valid."""
     stored = sites.get(connection, site_id, even_retired=True)
     site, (since, until) = stored.site, range_in_utc(stored.site, since, until)
     if until is None:
@@ -139,32 +145,32 @@ def _known(
     if until - since > MOST_DAYS * DAY:
         raise InputError("from", f"from and to span more than {MOST_DAYS:,} days. Ask in parts.")
     days = decided_days(connection, stored, since, until)
-    kept = still_right(connection, site_id, "totals", {day: span.basis for day, span in days.items()})
-    totals = {day: Totals.model_validate_json(document) for day, document in kept.items()}
+    cached = read_cached(connection, site_id, "totals", {day: span.basis for day, span in days.items()})
+    totals = {day: Totals.model_validate_json(document) for day, document in cached.items()}
     bases = {day: old_rule.rule_basis(site, span) for day, span in days.items()}
-    kept = still_right(connection, site_id, "old_rule", bases)
-    rule_days = {day: RuleDay.model_validate_json(document) for day, document in kept.items()}
-    return _Known(stored, since, until, days, totals, rule_days)
+    cached = read_cached(connection, site_id, "old_rule", bases)
+    rule_days = {day: RuleDay.model_validate_json(document) for day, document in cached.items()}
+    return _ReportData(stored, since, until, days, totals, rule_days)
 
 
-def _report(known: _Known, by: Grouping) -> SiteReport:
-    site, groups = known.stored.site, dict[date, list[date]]()
-    for day in known.days:
+def _report(data: _ReportData, by: Grouping) -> SiteReport:
+    site, groups = data.stored.site, dict[date, list[date]]()
+    for day in data.days:
         groups.setdefault(FIRST_DAY[by](day), []).append(day)
 
     def over(days: list[date]) -> dict[str, object]:
-        pairs = [(known.totals[day], known.rule_days[day]) for day in days if day in known.rule_days]
-        return dict(summed(known.totals[day] for day in days), old_rule=old_rule.estimate(site, pairs))
+        pairs = [(data.totals[day], data.rule_days[day]) for day in days if day in data.rule_days]
+        return dict(summed(data.totals[day] for day in days), old_rule=old_rule.estimate(site, pairs))
 
     return SiteReport(
-        **over(list(known.days)),
-        since=known.since,
-        until=known.until,
+        **over(list(data.days)),
+        since=data.since,
+        until=data.until,
         energy_unit=site.energy_unit,
         fuel_unit=site.fuel_unit,
         currency=site.currency,
         fuel_basis={unit.id: fuel_basis(unit, site.fuel, site.power_unit) for unit in site.generators},
         rule=site.old_rule,
-        days_pending=len(known.pending),
+        days_pending=len(data.pending),
         periods=[Period(**over(days), start=start) for start, days in groups.items()],
     )

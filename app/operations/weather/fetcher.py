@@ -1,4 +1,4 @@
-"""The service's own fetching of weather forecasts. No poll waits for it."""
+"""Fetches each site's weather forecast from Open-Meteo in the background. No poll waits for it."""
 
 import asyncio
 import time
@@ -23,7 +23,7 @@ log = structlog.get_logger()
 
 
 class WeatherFetcher:
-    """It goes by the newest stored forecast, so a restart or a second server adds no calls."""
+    """Fetches when a site's newest stored forecast is old, so a restart or a second server adds no calls."""
 
     def __init__(self, database: Database, url: str) -> None:
         self._database, self._url = database, url
@@ -32,14 +32,14 @@ class WeatherFetcher:
         self.failures: dict[str, str] = {}
         """By site, why its last fetch failed."""
 
-    async def chore(self) -> None:
+    async def fetch_due(self) -> None:
         for site_id, version in (await self._database.run(sites.current_versions)).items():
             if time.monotonic() >= max(self._all_not_before, self._not_before.get((site_id, version), 0.0)):
                 with suppress(NotFoundError):
-                    self._not_before[site_id, version] = time.monotonic() + await self._tend(site_id)
+                    self._not_before[site_id, version] = time.monotonic() + await self._fetch_if_due(site_id)
 
-    async def _tend(self, site_id: str) -> float:
-        """Fetches if that is due, and gives the seconds until it is next."""
+    async def _fetch_if_due(self, site_id: str) -> float:
+        """Fetch the site's forecast if that is due, and return the seconds until the next is."""
         location, age_s = await self._database.run(partial(_location_and_age, site_id=site_id))
         if location is None or age_s < open_meteo.FETCH_EVERY_S:
             return open_meteo.FETCH_EVERY_S - (age_s if location else 0.0)
@@ -59,6 +59,7 @@ class WeatherFetcher:
 
 
 def _location_and_age(connection: Connection, site_id: str) -> tuple[Location | None, float]:
+    """The site's location, and the age in seconds of its newest stored forecast."""
     location, now = sites.get(connection, site_id).site.location, datetime.now(UTC)
     issued = [weather.newest_time(connection, site_id, quantity, now) or 0 for quantity in UNITS]
     return location, now.timestamp() - max(issued)

@@ -15,6 +15,7 @@ from solver_core.weather import Feed, WeatherForecast, feed_of, feed_warnings
 
 
 def feed_sent(site: Site, body: JsonBody[WeatherForecast]) -> tuple[Feed, list[Notice]]:
+    """The forecast in a JSON upload, with an empty list of warnings to match the CSV reader's result."""
     return feed_of(site, [body.document]), []
 
 
@@ -36,6 +37,7 @@ def store(connection: Connection, site_id: str, feed: Feed, warnings: list[Notic
 
 
 def newest(connection: Connection, site_id: str, at: datetime | None) -> list[WeatherForecast]:
+    """For each quantity, the newest forecast that was issued by `at`, which is now by default."""
     site = sites.get(connection, site_id, even_retired=True).site
     return [
         WeatherForecast(
@@ -50,6 +52,7 @@ def newest(connection: Connection, site_id: str, at: datetime | None) -> list[We
 
 
 def delete(connection: Connection, site_id: str, since: datetime, until: datetime) -> int:
+    """Delete the forecasts issued in this range, and return how many there were."""
     sites.lock(connection, site_id)
     first, last = range_in_utc(sites.get(connection, site_id, even_retired=True).site, since, until)
     assert first is not None and last is not None

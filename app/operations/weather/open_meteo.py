@@ -16,7 +16,7 @@ from solver_core.weather import WeatherForecast
 
 PUBLIC_URL = "https://api.open-meteo.com/v1/forecast"
 CREDIT = "Weather data by Open-Meteo.com, CC BY 4.0"
-# Its models run every 1 to 6 hours. At this rate 1,000 sites stay within the free 10,000 calls a day.
+# The models run every 1 to 6 hours. At this rate 1,000 sites stay within the free 10,000 calls a day.
 FETCH_EVERY_S = 3 * 3600.0
 AGAIN_AFTER_FAILURE_S = 900.0
 WAIT_S, MOST_BYTES = 30.0, 2**20
@@ -31,7 +31,7 @@ QUERY = {
 
 
 class WeatherSourceError(RefusalError):
-    """Its text never holds the address, which may carry an API key."""
+    """A fetch failed. The message never holds the whole address, which may carry an API key."""
 
 
 class RateLimitedError(WeatherSourceError):
@@ -61,7 +61,7 @@ class _Failure(BaseModel):
 
 
 def fetch(url: str, location: Location) -> WeatherForecast:
-    """Open-Meteo does not say when its models ran, so the forecast counts as issued when it arrived."""
+    """Fetch the hourly forecast. It counts as issued now, as Open-Meteo does not say when its models ran."""
     address = httpx.URL(url).copy_merge_params(QUERY | location.model_dump())
     try:
         with httpx.stream("GET", address, timeout=WAIT_S) as answer:
@@ -100,7 +100,10 @@ def _reason(body: bytes) -> str:
 
 
 def _forecast(hourly: _Hourly, issued: datetime) -> WeatherForecast:
-    """Ours stamp the start of a mean. Its radiation stamps the end of one, and the others an instant."""
+    """Convert Open-Meteo's hourly values to means that are stamped with the start of their hour.
+
+    Open-Meteo stamps radiation with the end of the hour that it averages. Its other values are instantaneous.
+    """
     if any(later - earlier != HOUR_S for earlier, later in pairwise(hourly.time)):
         raise ValueError("its times are not an hour apart")
     if not hourly.time or hourly.time[-1] <= issued.timestamp():
@@ -109,12 +112,12 @@ def _forecast(hourly: _Hourly, issued: datetime) -> WeatherForecast:
         issued=issued,
         time=[datetime.fromtimestamp(time, UTC) for time in hourly.time[:-1]],
         values={
-            "wind_speed": _between(hourly.wind_speed_100m),
+            "wind_speed": _means_of_neighbours(hourly.wind_speed_100m),
             "irradiance": hourly.shortwave_radiation[1:],
-            "temperature": _between(hourly.temperature_2m),
+            "temperature": _means_of_neighbours(hourly.temperature_2m),
         },
     )
 
 
-def _between(instants: list[float | None]) -> list[float | None]:
+def _means_of_neighbours(instants: list[float | None]) -> list[float | None]:
     return [None if one is None or other is None else (one + other) / 2 for one, other in pairwise(instants)]

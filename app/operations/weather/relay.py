@@ -1,4 +1,4 @@
-"""Fetching a site's forecast on another machine, and sending it to the service."""
+"""Fetches a site's weather forecast and posts it to the service, for a server with no internet access."""
 
 from urllib.parse import quote
 

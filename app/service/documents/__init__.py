@@ -1,1 +1,1 @@
-"""The documents that the service stores and answers, around those of `solver_core`. A module a resource."""
+"""The pydantic documents that the service stores and sends, with one module for each resource."""

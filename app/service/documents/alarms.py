@@ -13,41 +13,41 @@ class Delivery(Schema):
     """One message about an alarm, to one destination."""
 
     event: AlarmEvent
-    """What it tells of."""
+    """The change in the alarm that the message reports."""
     destination: str
-    """The scheme of its address, and a digest that tells it from others."""
+    """The scheme of the destination's address, and a short hash that tells it from others."""
     attempts: int
-    """How often it has been tried."""
+    """How many times sending has been tried."""
     sent_at: datetime | None
-    """When it was taken; null until then."""
+    """When the destination accepted the message; null until then."""
     due_at: datetime | None
-    """When it is next tried. Null once it is sent or given up."""
+    """When sending is next tried. Null once the message is sent or given up."""
     failure: str | None
     """Why the last attempt failed."""
 
 
 class Alarm(Schema):
-    """One spell of an alarm."""
+    """One occurrence of an alarm, from when it is raised until it clears."""
 
     id: str
-    """By which it is acknowledged."""
+    """The alarm's id, by which it is acknowledged."""
     site: str
     """The site's id."""
     code: str
-    """What kind it is. The manual's page on alarms lists them."""
+    """The kind of alarm. The manual's page on alarms lists the codes."""
     severity: Severity
-    """The highest that it has had."""
+    """The highest severity that the alarm has had."""
     message: str
-    """As it read when it rose, or became critical."""
+    """The alarm's text when it was raised, or when it became critical."""
     repeats: int = 0
-    """How many spells of the same code came shortly before, one after the other."""
+    """How many alarms of this code came just before it, each cleared within two hours of the next."""
     raised_at: datetime
-    """When it was noticed."""
+    """When the service noticed the condition."""
     cleared_at: datetime | None = None
-    """Null while it stands."""
+    """When the alarm cleared; null while it is active."""
     acknowledged_at: datetime | None = None
-    """Null until somebody does."""
+    """When the alarm was first acknowledged; null until then."""
     acknowledged_by: str | None = None
-    """The API key's name, after the person's if that was given."""
+    """Who acknowledged it: the API key's name, or `person (key)` if a person's name was given."""
     deliveries: list[Delivery] = []
-    """The messages about it."""
+    """The notifications about this alarm, sent or still to be sent."""

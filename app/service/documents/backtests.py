@@ -7,29 +7,29 @@ from solver_core.schema import Schema
 
 
 class Backtest(Schema):
-    """The controller beside the usual rules, on a site's stored history."""
+    """A simulation that compares the controller with rule-based control, on a site's stored history."""
 
     started_at: datetime
-    """It also tells this back-test from others."""
+    """When the back-test was started. This also identifies it."""
     updated_at: datetime
     """When it last made progress."""
     started_by: str | None
-    """The API key's name."""
+    """The name of the API key that started it. Null while there are no keys."""
     site_version: int
-    """The version that it simulates."""
+    """The version of the site that is simulated."""
     days: int
-    """How many of the history's last days."""
+    """How many of the history's last days are simulated, at most."""
     status: Literal["running", "done", "failed"] = "running"
-    """`failed` comes with a `failure`."""
+    """How far the back-test has come. `failed` comes with a `failure`."""
     progress: float = 0.0
-    """From 0 to 1."""
+    """The share of the work that is done, from 0 to 1."""
     failure: str | None = None
-    """Why there is no result, and what to mend."""
+    """Why there is no result, and what to correct."""
     verdict: str | None = None
     """The result in a sentence or two."""
     table: list[list[str]] = []
-    """A heading row, then a row a figure, with a column for each controller."""
+    """The result as a table: a heading row, then one row per figure, with a column for each controller."""
     warnings: list[str] = []
-    """What weakens the result."""
+    """Reasons to trust the result less."""
     notes: list[str] = []
-    """How it was made."""
+    """How the simulation was set up."""

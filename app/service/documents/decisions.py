@@ -12,7 +12,7 @@ Kind = Literal["live", "dry_run", "replay"]
 
 
 class PollRequest(Poll):
-    """The poll."""
+    """A poll: the plant's measured state, sent to get the setpoints for one step."""
 
     dry_run: Flag = False
     """Answer as usual, but leave no trace in `latest`, the lists, stored history or later decisions."""
@@ -22,13 +22,19 @@ class Decision(Outcome):
     """Setpoints for one step, with the plan behind them and all that identifies the run."""
 
     id: str
+    """The decision's id, a UUID."""
     site: str
+    """The site's id."""
     site_version: int
+    """The version of the site for which the decision was made."""
     stored: bool = True
     """False only when the database could not be written. The run is then written when it can be."""
     dry_run: bool = False
+    """True for a dry run or a replay, which has no effect on later decisions."""
     replay_of: str | None = None
+    """For a replay, the id of the decision that was solved again; otherwise null."""
     made_at: datetime
+    """When the decision was made, by the server's clock."""
     key_name: str | None = None
     """The name of the API key that asked."""
     control: Control
@@ -36,17 +42,17 @@ class Decision(Outcome):
     state: PlantState
     """The measured state, with its counters filled in as far as the log knew them."""
     assumed_state: PlantState | None = None
-    """What was planned on instead, if the cross-checks did not believe all of `state`."""
+    """The state that was planned on instead, if the cross-checks distrusted part of `state`."""
     order_terms: list[Order] = []
-    """The orders that bore on it, as they then stood, obeyed or not."""
+    """The operator's orders that applied to this decision, as they were then, whether obeyed or not."""
     tracking: Tracking = Tracking()
-    """What the cross-checks hand on to the next poll."""
+    """What the cross-checks carry over to the next poll, such as failed starts and counted charge."""
     simulated: bool = False
     """Whether the poll said that its plant is a simulated one."""
     expected_power: dict[str, float] = {}
-    """The mean power of every unit and load over the plan's first step."""
+    """By id, the mean power of each unit and load over the plan's first step, in the site's `power_unit`."""
     software: dict[str, str]
-    """The versions that made it."""
+    """The versions of the software that made the decision, by package."""
 
     @property
     def planned_state(self) -> PlantState:
@@ -61,9 +67,12 @@ class LoggedDecision(Decision):
     """A decision as it was answered, with its request."""
 
     request: dict[str, Any] | None
+    """The body of the poll or replay. Null once the decision has been thinned to save space."""
 
 
 class DecisionPage(Schema):
+    """One page of a site's live decisions."""
+
     items: list[Decision]
     """Latest step first, without `plan`, `forecast` and `schedule`."""
     next_cursor: str | None

@@ -8,93 +8,95 @@ from solver_core.site import FuelBasis, OldRule
 
 
 class GeneratorTotals(Schema):
+    """One generator's running time, energy, fuel and cost over a period."""
+
     run_hours: float = 0.0
     """Hours on."""
     starts: int = 0
     """Changes from off to on."""
     energy: float = 0.0
-    """In the site's power unit times an hour."""
+    """The energy generated, in the site's `power_unit` times an hour."""
     fuel: float | None = 0.0
-    """In `fuel_unit`, from its fuel curve at that power. Null if the site gives nothing to go by."""
+    """The fuel burnt according to its fuel curve, in `fuel_unit`. Null if its consumption is unknown."""
     cost: float = 0.0
-    """Of fuel and running time, in the site's currency."""
+    """The cost of fuel and running time, in the site's currency."""
     start_cost: float = 0.0
-    """Of its starts and stops."""
+    """The cost of its starts and stops, in the site's currency."""
     measured_hours: float = 0.0
-    """The run hours in which the gateway reported its power. In the others it is the plan's."""
+    """The run hours for which the gateway reported its power. For the others, the planned power is used."""
 
 
 class Totals(Schema):
-    """Energies are in the site's power unit times an hour."""
+    """What the plant did over a period. Energies are in the site's `power_unit` times an hour."""
 
     hours: float = 0.0
-    """The time that live decisions cover."""
+    """The hours that live decisions cover."""
     generators: dict[str, GeneratorTotals] = {}
-    """By id."""
+    """Each generator's totals, by id."""
     renewable_energy: float = 0.0
-    """Delivered."""
+    """The renewable energy delivered, in the site's `power_unit` times an hour."""
     renewable_share: float | None = None
-    """Of the energy from renewables and generators, 0 to 1. Null if there was none."""
+    """The renewables' share of the energy from renewables and generators, 0 to 1. Null if there was none."""
     curtailed: float = 0.0
-    """Renewable energy that was available and not used."""
+    """Renewable energy that was available and not used, in the site's `power_unit` times an hour."""
     curtailed_estimated: float = 0.0
-    """The part of that for which no meter showed what was available, so that the forecast stands in."""
+    """The part of `curtailed` that rests on the forecast, not a meter, in `power_unit` times an hour."""
     unserved: float = 0.0
-    """The energy that decisions ordered to be shed. It is planned, not measured."""
+    """The energy ordered to be shed (planned, not measured), in the site's `power_unit` times an hour."""
     stored_gain: float = 0.0
-    """The rise in stored energy."""
+    """The net rise in stored energy, in the site's `power_unit` times an hour."""
 
 
 class RuleEstimate(Schema):
-    """What the old rule would have done on the same load and weather. It is simulated, not measured."""
+    """A simulation of the site's `old_rule`, its control before this one, on the same load and weather."""
 
     estimate: Literal[True] = True
-    """Always true."""
+    """Always true, as a reminder that these figures are simulated."""
     days: int
-    """The whole days that it covers."""
+    """The number of whole days that were simulated."""
     fuel: float | None
-    """The rule's, corrected for the energy that it would have left in the storages."""
+    """The rule's fuel in `fuel_unit`, corrected for the energy that it would have left in the storages."""
     cost: float
-    """Likewise, of fuel and running time."""
+    """The rule's cost of fuel and running time, in the site's currency, corrected as `fuel` is."""
     run_hours: float
-    """Of all generators."""
+    """The rule's run hours, summed over all generators."""
     unserved: float
-    """The energy that it would have lost."""
+    """The energy that the rule would have failed to supply, in the site's `power_unit` times an hour."""
     fuel_saved: float | None
-    """That, less what the plant burnt on those days."""
+    """`fuel` less what the plant burnt on the same days, in `fuel_unit`."""
     cost_saved: float
-    """Likewise."""
+    """`cost` less the plant's cost of fuel and running time on the same days, in the site's currency."""
 
 
 class Period(Totals):
-    """A day, a month or a year on the site's clock."""
+    """The totals of one day, month or year on the site's clock."""
 
     start: date
-    """Its first day."""
+    """The period's first day."""
     old_rule: RuleEstimate | None = None
-    """Null until a whole day of it has been simulated."""
+    """What the old rule would have done. Null until a whole day of the period has been simulated."""
 
 
 class SiteReport(Totals):
-    """Fuel and savings over a range."""
+    """A site's fuel use and savings over a range of time."""
 
     since: datetime
     """Where the range begins."""
     until: datetime
-    """Where it ends."""
+    """Where the range ends, not included."""
     energy_unit: str
-    """Of every energy."""
+    """The unit of every energy in the report."""
     fuel_unit: str
-    """Of every `fuel`."""
+    """The unit of every amount of fuel in the report."""
     currency: str | None
-    """Of every cost, if the site names it."""
+    """The currency of every cost in the report, if the site names one."""
     fuel_basis: dict[str, FuelBasis | None]
     """By generator: `fuel_use` if the site gives that curve, or `typical` for a typical diesel's."""
     rule: OldRule
-    """The one that `old_rule` simulates."""
+    """The rule that `old_rule` simulates."""
     old_rule: RuleEstimate | None = None
-    """Null until a whole day has been simulated."""
+    """What the old rule would have done. Null until a whole day has been simulated."""
     days_pending: int = 0
-    """Whole days that are still being simulated, in the background."""
+    """How many whole days of the old rule are still being simulated, in the background."""
     periods: list[Period] = []
-    """The same by day, month or year, oldest first."""
+    """The same totals by day, month or year, oldest first."""
