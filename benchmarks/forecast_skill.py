@@ -44,7 +44,7 @@ RYE = {
 
 
 @dataclass(frozen=True)
-class Record:
+class StudyHistory:
     name: str
     file: str
     site: dict[str, Any]
@@ -52,13 +52,13 @@ class Record:
 
 
 RECORDS = [
-    Record("Chevak winter", "chevak_winter.csv", CHEVAK, {"load": 0.58}),
-    Record("Chevak summer", "chevak_summer.csv", CHEVAK, {}),
-    Record("Rye", "rye_generation_and_load.csv", RYE, {"load": 0.85, "solar": 0.75, "wind": 0.87}),
+    StudyHistory("Chevak winter", "chevak_winter.csv", CHEVAK, {"load": 0.58}),
+    StudyHistory("Chevak summer", "chevak_summer.csv", CHEVAK, {}),
+    StudyHistory("Rye", "rye_generation_and_load.csv", RYE, {"load": 0.85, "solar": 0.75, "wind": 0.87}),
 ]
 
 
-def read(folder: Path, record: Record) -> tuple[Site, pd.DataFrame]:
+def read(folder: Path, record: StudyHistory) -> tuple[Site, pd.DataFrame]:
     site = Site.model_validate(
         {"power_unit": "kW", "generators": [{"id": "diesel", "p_max": 500}], **record.site}
     )

@@ -11,7 +11,7 @@ from solver_core.history.documents import Samples
 from solver_core.simulation.closed_loop import simulate
 from solver_core.simulation.documents import PlantSettings
 from solver_core.simulation.metrics import Metrics, Trace, measure
-from solver_core.simulation.record import Record
+from solver_core.simulation.record import StudyHistory
 from solver_core.simulation.runs import Run
 from solver_core.site.site import Site
 
@@ -65,7 +65,7 @@ def run_of(island: Island, folder: Path, steps: int = STEPS) -> Run:
         stamps.tz_localize(None).to_numpy("datetime64[s]").astype(float), return_index=True
     )
     samples = {series: Samples(times, table[series].to_numpy(float)[rows]) for series in site.series}
-    record = Record.of(site, samples, start, steps)
+    record = StudyHistory.of(site, samples, start, steps)
     return Run(site=site, record=record, plant=PlantSettings(soc=island.soc), meters_available_power=True)
 
 

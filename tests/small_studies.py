@@ -7,7 +7,7 @@ from app.example_sites import example_site
 from app.studies.workers import Workers
 from solver_core.simulation.closed_loop import do_job
 from solver_core.simulation.metrics import Trace
-from solver_core.simulation.record import Record
+from solver_core.simulation.record import StudyHistory
 from solver_core.simulation.runs import Run
 from solver_core.simulation.synthetic import synthetic_history
 from solver_core.site.site import Site
@@ -27,7 +27,7 @@ def history_for(site, seed=0):
 
 def quick_run(site=None, steps=6, history=None, **fields):
     site = site or quick_site()
-    return Run(site=site, record=Record.of(site, history or history_for(site), START, steps), **fields)
+    return Run(site=site, record=StudyHistory.of(site, history or history_for(site), START, steps), **fields)
 
 
 def trace_of(run, segment):

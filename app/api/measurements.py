@@ -16,9 +16,9 @@ from app.service.documents.history import HistoryChange
 from app.service.json_bodies import JsonBody
 from app.storage import history_changes, sites
 from app.storage.database import Connection, Purpose
-from app.storage.samples import require_one_requests_worth
+from app.storage.samples import check_request_size
 from app.worker import child
-from app.worker.body_parsers import LONGEST_READING_S
+from app.worker.body_parsers import PARSE_TIMEOUT_S
 from solver_core.history import CsvOptions, History
 from solver_core.schema import Identifier, Schema
 from solver_core.site import in_utc
@@ -69,16 +69,16 @@ async def store_measurements(
             of_the_file = CsvOptions(**options.model_dump(exclude={"dry_run"}))
             samples, file = await read_file(request, child.read_file, body, stored.site, of_the_file, None)
             warnings = file.warnings
-    require_one_requests_worth(samples)
+    check_request_size(samples)
     report = await service.database.run(
         partial(history.store, read_for=stored, new=samples, key_name=caller.name, dry_run=options.dry_run),
-        LONGEST_READING_S,
+        PARSE_TIMEOUT_S,
         Purpose.IMPORT,
     )
     if options.dry_run:
         response.status_code = 200
     else:
-        await service.remember(site)
+        await service.refresh_site_copy(site)
     return report.model_copy(update={"warnings": warnings + report.warnings, "file": file})
 
 
@@ -97,10 +97,10 @@ async def delete_measurements(
         partial(
             history.delete, site_id=site, since=since, until=until, names=series or [], key_name=caller.name
         ),
-        LONGEST_READING_S,
+        PARSE_TIMEOUT_S,
         Purpose.IMPORT,
     )
-    await service.remember(site)
+    await service.refresh_site_copy(site)
     return deletion
 
 

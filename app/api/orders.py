@@ -44,7 +44,7 @@ async def give_order(
     if asked.dry_run:
         response.status_code = 200
     else:
-        await service.remember(site)
+        await service.refresh_site_copy(site)
         response.headers["Location"] = f"/v1/orders/{order.id}"
     appraisal = await _appraisal(service, caller, order)
     return GivenOrder(**order.model_dump(), **dict(appraisal), dry_run=asked.dry_run)
@@ -83,7 +83,7 @@ async def withdraw_order(order_id: OrderId, service: TheService, caller: TheCall
     """Withdraw an order, from the next poll on. It stays in the list, with who withdrew it."""
     order = await _find(service, caller, Action.ORDER, order_id)
     order = await service.database.run(partial(orders.withdraw, order_id=order.id, key_name=caller.name))
-    await service.remember(order.site)
+    await service.refresh_site_copy(order.site)
     return order
 
 

@@ -41,7 +41,7 @@ async def put_site(
     stored, is_new = await service.database.run(
         partial(sites.save, site_id=site, site=upload, key_name=caller.name)
     )
-    await service.remember(site)
+    await service.refresh_site_copy(site)
     response.status_code = 201 if is_new else 200
     return stored.document()
 

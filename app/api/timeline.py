@@ -22,7 +22,7 @@ from app.storage.database import Connection
 from app.storage.run_queries import Selection
 from solver_core.decision import Status
 from solver_core.errors import InputError
-from solver_core.history import screen, to_power
+from solver_core.history import scaled_valid_readings, to_power
 from solver_core.schema import Schema
 from solver_core.site import PlantState, Site, Unit, step_holding, step_length
 
@@ -181,6 +181,6 @@ def _step(
 def _in_power(site: Site, raw: Measurements) -> MeasuredPower:
     units = {}
     for unit in site.measured_units:
-        readings, _ = screen(site, unit, np.array(raw.values[unit.series], dtype=float))
+        readings, _ = scaled_valid_readings(site, unit, np.array(raw.values[unit.series], dtype=float))
         units[unit.id] = [None if isnan(power) else power for power in to_power(unit, readings).tolist()]
     return MeasuredPower(time=raw.time, units=units)

@@ -16,7 +16,7 @@ from app.service.json_bodies import JsonBody
 from app.storage import sites
 from app.storage.database import Purpose
 from app.worker import child
-from app.worker.body_parsers import LONGEST_READING_S
+from app.worker.body_parsers import PARSE_TIMEOUT_S
 from solver_core.schema import Schema
 from solver_core.weather import WeatherForecast
 
@@ -56,7 +56,7 @@ async def store_weather(
         else:
             feed, warnings = await read_file(request, child.read_weather, body, stored.site)
     storing = partial(forecasts.store, site_id=site, feed=feed, warnings=warnings)
-    return await service.database.run(storing, LONGEST_READING_S, Purpose.IMPORT)
+    return await service.database.run(storing, PARSE_TIMEOUT_S, Purpose.IMPORT)
 
 
 @router.get("")
@@ -86,4 +86,4 @@ async def delete_weather(
     """Delete the forecasts issued in this range. Past decisions can still be replayed."""
     caller.require(Action.CONFIGURE, site)
     deleting = partial(forecasts.delete, site_id=site, since=since, until=until)
-    return WeatherDeletion(count=await service.database.run(deleting, LONGEST_READING_S, Purpose.IMPORT))
+    return WeatherDeletion(count=await service.database.run(deleting, PARSE_TIMEOUT_S, Purpose.IMPORT))

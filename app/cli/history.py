@@ -66,7 +66,7 @@ def import_history(
 def delete_history(
     site: SiteId,
     since: Annotated[str, typer.Option("--from", help="A date or a time; local unless it has an offset.")],
-    until: Annotated[str, typer.Option("--to", help="Likewise. It is not included.")],
+    until: Annotated[str, typer.Option("--to", help="The end, written as --from is. It is not included.")],
     series: Annotated[list[str] | None, typer.Option(help="May be repeated. All by default.")] = None,
 ) -> None:
     """Delete the samples stamped in a range. Past decisions can still be replayed."""

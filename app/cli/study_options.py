@@ -76,7 +76,7 @@ Efficiency = Annotated[
     ),
 ]
 SelfDischarge = Annotated[
-    float | None, number("Energy that each simulated storage loses in an hour, likewise.", 0)
+    float | None, number("Energy that each simulated storage loses in an hour, unknown to the controller.", 0)
 ]
 Seed = Annotated[int, number("Seed of the forecasts' samples, of noise and of synthetic data.", 0)]
 Out = Annotated[

@@ -54,9 +54,9 @@ class Backtester:
             self._task = asyncio.create_task(self._run(site_id, backtest))
         return backtest
 
-    async def tend(self) -> None:
+    async def maintain(self) -> None:
         """Do the worker pool's periodic upkeep."""
-        self._pool.tend()
+        self._pool.maintain()
 
     async def stop(self) -> None:
         await self._pool.stop()

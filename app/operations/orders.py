@@ -31,9 +31,9 @@ def give(connection: Connection, site_id: str, request: OrderRequest, key_name: 
     sites.lock(connection, site_id)
     site, now = sites.get(connection, site_id).site, datetime.now(UTC)
     check_order(site, request)
-    terms = request.on_the_clock_of(site).model_dump(exclude={"dry_run"})
+    terms = request.with_utc_times(site).model_dump(exclude={"dry_run"})
     order = StoredOrder(**terms, id=str(uuid4()), site=site_id, given_at=now, given_by=key_name)
-    others = orders.standing(connection, site_id, min(now, order.from_))
+    others = orders.unexpired(connection, site_id, min(now, order.from_))
     if other := next((other for other in others if contradict(site, order, other)), None):
         giver = f" by {other.given_by}" if other.given_by else ""
         raise ConflictError(

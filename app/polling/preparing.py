@@ -9,7 +9,7 @@ from app.polling.snapshot import SiteSnapshot, merged
 from app.service.documents.decisions import PollRequest
 from app.service.json_bodies import JsonBody
 from app.storage.runs import pack
-from app.storage.samples import require_one_requests_worth
+from app.storage.samples import check_request_size
 from app.worker.jobs import DecideJob, PreparedJob
 from solver_core.decision import situate
 from solver_core.errors import TooLittleHistoryError
@@ -60,7 +60,7 @@ def prepare_poll(
     poll, site = body.document, snapshot.stored.site
     start = planned_step(site, poll.time, now)
     sent = samples_of(site, poll.history, near=in_utc(site, poll.time or now, now)) if poll.history else {}
-    require_one_requests_worth(sent)
+    check_request_size(sent)
     try:
         situation = situate(
             site,

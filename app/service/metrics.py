@@ -80,7 +80,7 @@ class _SiteCollector:
 
     def _of_units(self) -> Iterator[GaugeMetricFamily]:
         on = _gauge("generator_on", "As measured by the last poll, and as then commanded.", "unit", "source")
-        power = _gauge("unit_power", "Likewise, in the site's power unit.", "unit", "source")
+        power = _gauge("unit_power", "Power of each unit, in the site's power unit.", "unit", "source")
         energy = _gauge(
             "stored_energy", "As measured and, while that is distrusted, counted.", "unit", "source"
         )

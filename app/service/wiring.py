@@ -97,11 +97,13 @@ class Service:
         self.housekeeping.repeat(self.housekeeping.score_forecasts)
         self.housekeeping.repeat(partial(self.housekeeping.remember_sites, self.known_sites))
         self.housekeeping.repeat(self.known_sites.save)
-        self.housekeeping.repeat(self.body_parsers.tend)
+        self.housekeeping.repeat(self.body_parsers.maintain)
         if self.settings.max_memory_bytes is not None:
             self.housekeeping.repeat(self._memory_guard.watch)
         if self.settings.keep_plans_days is not None:
-            self.housekeeping.repeat(partial(Thinner(self.database).chore, self.settings.keep_plans_days))
+            self.housekeeping.repeat(
+                partial(Thinner(self.database).thin_if_due, self.settings.keep_plans_days)
+            )
         self._start_operations()
         software_versions()
         finish_loading()
@@ -127,7 +129,7 @@ class Service:
             self.housekeeping.repeat(partial(notifier.deliver, self.database, destination))
         self.housekeeping.repeat(self.reporter.prepare_totals, PREPARE_EVERY_S)
         self.housekeeping.repeat(self.reporter.simulate_old_rule)
-        self.housekeeping.repeat(self.backtester.tend)
+        self.housekeeping.repeat(self.backtester.maintain)
         if self.weather_fetcher is not None:
             self.housekeeping.repeat(self.weather_fetcher.fetch_due)
 
@@ -162,7 +164,7 @@ class Service:
             partial(of_every_site, unwritten=self.journal.latest_decisions()), wait_s
         )
 
-    async def remember(self, site_id: str) -> None:
+    async def refresh_site_copy(self, site_id: str) -> None:
         """Refresh this server's copy of a site, which polls use while the database is down.
 
         Call it after any change to the site, its history or its orders.

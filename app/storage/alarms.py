@@ -36,13 +36,13 @@ def get(connection: Connection, alarm_id: str) -> Alarm:
     return found[0]
 
 
-def standing(connection: Connection, site_id: str) -> dict[str, Alarm]:
+def active(connection: Connection, site_id: str) -> dict[str, Alarm]:
     """The site's active (not yet cleared) alarms, by code."""
     query = select(alarms).where(alarms.c.cleared_at.is_(None), alarms.c.site_id == site_id)
     return {alarm.code: alarm for alarm in _read(connection, query)}
 
 
-def standing_severities(connection: Connection) -> dict[str, dict[str, str]]:
+def active_severities(connection: Connection) -> dict[str, dict[str, str]]:
     """The severity of every active alarm, by site and code."""
     found: dict[str, dict[str, str]] = defaultdict(dict)
     query = select(alarms.c.site_id, alarms.c.code, alarms.c.severity).where(alarms.c.cleared_at.is_(None))
@@ -59,13 +59,13 @@ def last_cleared(connection: Connection, site_id: str, code: str, since: datetim
 
 
 def page(
-    connection: Connection, site_id: str, limit: int, raised_before: datetime | None, only_standing: bool
+    connection: Connection, site_id: str, limit: int, raised_before: datetime | None, only_active: bool
 ) -> list[Alarm]:
-    """A page of the site's alarms, newest first. `only_standing` leaves out those that have cleared."""
+    """A page of the site's alarms, newest first. `only_active` leaves out those that have cleared."""
     query = select(alarms).where(alarms.c.site_id == site_id)
     if raised_before is not None:
         query = query.where(alarms.c.raised_at < raised_before)
-    if only_standing:
+    if only_active:
         query = query.where(alarms.c.cleared_at.is_(None))
     return _with_deliveries(
         connection, _read(connection, query.order_by(alarms.c.raised_at.desc()).limit(limit))

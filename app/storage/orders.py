@@ -47,7 +47,7 @@ def get(connection: Connection, order_id: str) -> StoredOrder:
     return found[0]
 
 
-def standing(connection: Connection, site_id: str, since: datetime) -> list[StoredOrder]:
+def unexpired(connection: Connection, site_id: str, since: datetime) -> list[StoredOrder]:
     """The site's orders that are not withdrawn and end after `since`, in the order given."""
     query = _of_site(site_id, since, None).where(orders.c.withdrawn_at.is_(None))
     return sorted(_read(connection, query), key=lambda order: order.given_at)
@@ -56,7 +56,7 @@ def standing(connection: Connection, site_id: str, since: datetime) -> list[Stor
 def book(connection: Connection, site_id: str, since: datetime) -> OrderBook:
     # The revision first: an order that is given meanwhile is then read again, rather than never.
     revision = connection.scalar(select(sites.c.orders_revision).where(sites.c.id == site_id)) or 0
-    found = standing(connection, site_id, since)
+    found = unexpired(connection, site_id, since)
     return OrderBook(revision, tuple(order.for_planning() for order in found))
 
 

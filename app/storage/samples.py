@@ -40,7 +40,7 @@ def day_count(new: Mapping[str, Samples]) -> int:
     return sum(int(np.count_nonzero(np.diff(part.times // DAY_S, prepend=np.inf))) for part in new.values())
 
 
-def require_one_requests_worth(new: Mapping[str, Samples]) -> None:
+def check_request_size(new: Mapping[str, Samples]) -> None:
     if (days := day_count(new)) > MOST_DAYS_A_REQUEST:
         raise TooLargeError(
             f"The samples touch {days:,} days, each series counted, "

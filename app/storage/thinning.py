@@ -62,7 +62,7 @@ class Thinner:
             time.sleep(PAUSE_S if count else 0)
         return total
 
-    async def chore(self, keep_days: int) -> None:
+    async def thin_if_due(self, keep_days: int) -> None:
         """The server's periodic task: thin what is older than `keep_days`, at most once an hour."""
         if time.monotonic() < self._next_pass_at:
             return

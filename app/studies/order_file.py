@@ -12,7 +12,7 @@ from app.studies.inputs import read_file
 from solver_core.errors import InputError
 from solver_core.limits import MAX_OPEN_ORDERS
 from solver_core.schema import Schema, Timestamp
-from solver_core.simulation import AnnouncedOrder, Record
+from solver_core.simulation import AnnouncedOrder, StudyHistory
 from solver_core.site import Site, check_orders, in_utc, local_label
 
 MEND = "Give a JSON list of orders as they are posted, or the answer of GET /v1/sites/{site}/orders."
@@ -52,7 +52,7 @@ def read_orders(site: Site, path: Path) -> list[AnnouncedOrder]:
     return check_orders(site, orders)
 
 
-def order_warnings(site: Site, record: Record, orders: list[AnnouncedOrder]) -> list[str]:
+def order_warnings(site: Site, record: StudyHistory, orders: list[AnnouncedOrder]) -> list[str]:
     end = record.time_of(site, record.steps)
     outside = sum(order.until <= record.start or order.from_ >= end for order in orders)
     period = f"{local_label(site, record.start)} to {local_label(site, end)}"

@@ -21,9 +21,9 @@ from solver_core.history import Samples, history_document
 from solver_core.simulation import (
     Condition,
     PlantSettings,
-    Record,
     SimulatedPlant,
     Step,
+    StudyHistory,
     Trace,
     command_of,
     in_power,
@@ -63,7 +63,9 @@ def drive(
     `first` is the plant's condition at the start, if that is not as `settings` say.
     """
     start = step_holding(site, start)
-    record = Record.of(site, history, start, max(1, ceil((in_utc(site, end) - start) / step_length(site))))
+    record = StudyHistory.of(
+        site, history, start, max(1, ceil((in_utc(site, end) - start) / step_length(site)))
+    )
     _ensure_site(client, site_id, site, into_existing)
     plant, (available, load) = SimulatedPlant(site, settings, start), in_power(site, record.readings(site))
     first = first or settings.first_condition(site)

@@ -15,7 +15,15 @@ from app.studies.inputs import (
 from app.studies.order_file import order_warnings, read_orders
 from app.studies.weather_file import read_weather
 from solver_core.history import CsvOptions
-from solver_core.simulation import PlantSettings, Record, Run, StudyPeriod, gap_warnings, span_of, steps_a_day
+from solver_core.simulation import (
+    PlantSettings,
+    Run,
+    StudyHistory,
+    StudyPeriod,
+    gap_warnings,
+    span_of,
+    steps_a_day,
+)
 from solver_core.site import Site, local_label
 
 # The study of Hans et al. (2020), whose storage holds 7 pu·h.
@@ -132,7 +140,7 @@ def prepare(
 
 def prepare_on(site: Site, source: Source, period: StudyPeriod, plant: PlantSettings) -> StudySetup:
     """A study's setup from a site and a history that are already loaded."""
-    record = Record.of(site, source.samples, *span_of(site, source.samples, period))
+    record = StudyHistory.of(site, source.samples, *span_of(site, source.samples, period))
     return StudySetup(Run(site=site, record=record, plant=plant, weather=source.weather), source, {})
 
 

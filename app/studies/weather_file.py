@@ -5,15 +5,17 @@ from pathlib import Path
 
 from app.studies.inputs import read_file
 from solver_core.errors import InputError
-from solver_core.history import LAYOUT, read_weather_file
-from solver_core.simulation import Record
+from solver_core.history import WEATHER_COLUMNS_ADVICE, read_weather_file
+from solver_core.simulation import StudyHistory
 from solver_core.site import Site, local_label
 from solver_core.weather import LEARNT_SPAN, Issue, Quantity, feed_warnings, quantities_used
 
 
-def read_weather(site: Site, path: Path, record: Record) -> tuple[dict[Quantity, list[Issue]], list[str]]:
+def read_weather(
+    site: Site, path: Path, record: StudyHistory
+) -> tuple[dict[Quantity, list[Issue]], list[str]]:
     """The forecasts issued in the period or in the learning span before it, and warnings about the file."""
-    content = read_file("weather", path, LAYOUT)
+    content = read_file("weather", path, WEATHER_COLUMNS_ADVICE)
     try:
         feed, warnings = read_weather_file(content, site)
     except InputError as error:

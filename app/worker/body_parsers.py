@@ -12,7 +12,7 @@ from app.worker.pool import Pool
 from app.worker.process import WorkerLostError
 from solver_core.deadline import Deadline
 
-LONGEST_READING_S = 300.0
+PARSE_TIMEOUT_S = 300.0
 
 Read = TypeVar("Read")
 
@@ -24,10 +24,10 @@ class BodyParsers:
         self._for_polls = Pool(1, child.load_json_reader, 0, guard, is_kept_warm=False)
         self._for_others = Pool(1, child.load_file_reader, BACKGROUND_NICENESS, guard, is_kept_warm=False)
 
-    async def tend(self) -> None:
+    async def maintain(self) -> None:
         """Discard the processes that have died or have long been idle."""
-        self._for_polls.tend()
-        self._for_others.tend()
+        self._for_polls.maintain()
+        self._for_others.maintain()
 
     async def stop(self) -> None:
         await asyncio.gather(self._for_polls.stop(), self._for_others.stop())
@@ -43,7 +43,7 @@ class BodyParsers:
             return await asyncio.to_thread(function, *arguments)
         pool = self._for_polls if is_poll else self._for_others
         try:
-            return await pool.call(function, arguments, Deadline.after(LONGEST_READING_S))
+            return await pool.call(function, arguments, Deadline.after(PARSE_TIMEOUT_S))
         except (WorkerLostError, MemoryError) as error:
             raise TooLargeError(
                 "Reading this broke off, most likely for lack of memory, and nothing was stored. "

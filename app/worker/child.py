@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from app.worker.memory import HeapTrimmer, be_first_to_be_killed, begin_loading, finish_loading
+from solver_core import history
 
 BEGUN = b"\n"
 _server: socket.socket
@@ -90,16 +91,16 @@ def load_json_reader() -> None:
 
 
 def load_file_reader() -> None:
+    """Load the CSV reader and pandas too, so that no upload waits for them."""
     load_json_reader()
+    _ = history.read_csv
 
 
 def read_file(content: bytes | Path, *arguments: Any) -> Any:
-    from solver_core.history import read_csv
-
-    return read_csv(content.read_bytes() if isinstance(content, Path) else content, *arguments)
+    return history.read_csv(content.read_bytes() if isinstance(content, Path) else content, *arguments)
 
 
 def read_weather(content: bytes | Path, *arguments: Any) -> Any:
-    from solver_core.history import read_weather_file
-
-    return read_weather_file(content.read_bytes() if isinstance(content, Path) else content, *arguments)
+    return history.read_weather_file(
+        content.read_bytes() if isinstance(content, Path) else content, *arguments
+    )

@@ -16,7 +16,7 @@ from solver_core.explanation import PastDecision
 from solver_core.forecasting import ArimaFit, Forecast
 from solver_core.history import StepHistory
 from solver_core.schema import Notice, Schema
-from solver_core.simulation import Record
+from solver_core.simulation import StudyHistory
 from solver_core.site import Control, OldRule, Order, PlantState, Site
 
 # A poll's budget is set for a warm worker of full priority, which the analysis queue may not have.
@@ -126,7 +126,7 @@ class RuleDayJob(Schema):
     kind: Literal["rule_day"] = "rule_day"
     site: Site
     rule: OldRule
-    record: Record
+    record: StudyHistory
     state: PlantState
     fallback_state: PlantState
     """The starting state if the site has changed, so that `state` no longer fits it."""

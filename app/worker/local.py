@@ -75,4 +75,4 @@ class LocalWorkers:
         while True:
             await asyncio.sleep(WATCH_EVERY_S)
             for pool in self._pools.values():
-                pool.tend()
+                pool.maintain()

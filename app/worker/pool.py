@@ -59,7 +59,7 @@ class Pool:
         await asyncio.gather(*self._tasks, return_exceptions=True)
         await asyncio.gather(*(worker.close() for worker in self._workers))
 
-    def tend(self) -> None:
+    def maintain(self) -> None:
         """Replace idle workers that have died, before a poll finds them, and end those no longer needed."""
         is_needed = self.is_kept_warm or time.monotonic() - self._called_at < LONGEST_IDLE_S
         for _ in range(self._idle.qsize()):

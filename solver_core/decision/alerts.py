@@ -87,12 +87,12 @@ def _plan_warnings(solution: Solution, start: datetime) -> Iterator[tuple[str, s
     for name, cut in affected(Limit.MINIMUM_TIME, site.generators):
         yield (
             "minimum_time_overridden",
-            f"{name}: a minimum time is cut short to keep the lights on or to obey must_run, {when(cut)}.",
+            f"{name}: a minimum time is cut short to keep load served or to obey must_run, {when(cut)}.",
         )
     if not solution.unavoidable:
         yield (
             "harm_not_proven_least",
-            "Time ran out before it was proven that no plan gives way less than this one.",
+            "Time ran out before it was proven that no plan breaks limits less than this one.",
         )
     if solution.gap > target_gap(problem):
         yield (

@@ -18,7 +18,7 @@ def applicable_orders(
 ) -> tuple[list[Order], list[Notice]]:
     """The orders that still fit the site, with their times in UTC, and warnings of those that do not."""
     kept, warnings = [], []
-    for order in (order.on_the_clock_of(site) for order in orders):
+    for order in (order.with_utc_times(site) for order in orders):
         try:
             check_order(site, order)
             kept.append(order)

@@ -1,6 +1,6 @@
 """Explains a past decision: its costs, its binding limits, and why each generator is on or off.
 
-`__init__.pyi` lists the public names. Each is imported on first use.
+`__init__.pyi` lists what this folder offers. Each name is imported on first use.
 """
 
 import lazy_loader

@@ -1,6 +1,6 @@
 """From history to Monte Carlo paths of load and available renewable power.
 
-`__init__.pyi` lists the public names. Each is imported on first use.
+`__init__.pyi` lists what this folder offers. Each name is imported on first use.
 """
 
 import lazy_loader

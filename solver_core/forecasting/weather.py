@@ -19,7 +19,7 @@ from solver_core.history.cleaning import CleanSeries
 from solver_core.history.documents import StepHistory
 from solver_core.schema import Notice
 from solver_core.site.units import Renewable
-from solver_core.weather.documents import NOTICE_HOURS, Quantity, StepWeather
+from solver_core.weather.documents import LEAD_HOURS, Quantity, StepWeather
 from solver_core.weather.ranges import POSSIBLE
 
 # A feed is used after `FEWEST_DAYS` at the earliest. From `SETTLED_DAYS`, a lack of skill is reported.
@@ -86,11 +86,11 @@ def _weighted_model(
 
 
 def _over_timeline(quantity: Quantity, weather: StepWeather, calendar: StepCalendar) -> Array:
-    """The feed's values as `NOTICE_HOURS` by steps of history and horizon, with NaN for impossible ones.
+    """The feed's values as `LEAD_HOURS` by steps of history and horizon, with NaN for impossible ones.
 
     Over the horizon, every row holds the newest forecast.
     """
-    ahead = np.tile(_to_horizon(weather.ahead, calendar), (len(NOTICE_HOURS), 1))
+    ahead = np.tile(_to_horizon(weather.ahead, calendar), (len(LEAD_HOURS), 1))
     values, (lowest, highest) = np.hstack([weather.past[:, -calendar.past :], ahead]), POSSIBLE[quantity]
     return np.where((values >= lowest) & (values <= highest), np.maximum(values, 0.0), np.nan)
 
@@ -120,7 +120,7 @@ def _share_by_lead(curve: WeatherCurve, weather: StepWeather, calendar: StepCale
     """The skill at each step's lead, as a share of that of the newest forecasts."""
     half = weather.interval_hours / 2
     leads, shares = [half], [1.0]
-    for notice, hours in list(enumerate(NOTICE_HOURS))[1:]:
+    for notice, hours in list(enumerate(LEAD_HOURS))[1:]:
         if _days(curve.misses[notice], calendar) >= FEWEST_DAYS:
             newest = max(curve.skill(among=~np.isnan(curve.misses[notice])), FULL_SKILL)
             leads.append(half + hours)

@@ -24,14 +24,14 @@ class WeatherCurve:
     error_scale: Array
     """The relative size of the prediction's error, over the history and the horizon."""
     misses: Array
-    """Squared errors on held-out days, as `NOTICE_HOURS` by past steps; NaN where unknown."""
+    """Squared errors on held-out days, as `LEAD_HOURS` by past steps; NaN where unknown."""
     baseline_misses: Array
     """Squared errors of the daily shape alone on held-out days, by past step."""
     weights: Array
     """Each past step's weight in the fit. Old days count less."""
 
     def skill(self, notice: int = 0, among: Mask | None = None) -> float:
-        """The share of the daily shape's squared error that the feed removes, at `NOTICE_HOURS[notice]`."""
+        """The share of the daily shape's squared error that the feed removes, at `LEAD_HOURS[notice]`."""
         steps = ~np.isnan(self.misses[notice]) & (True if among is None else among)
         baseline = self.weights[steps] @ self.baseline_misses[steps]
         return (
@@ -44,7 +44,7 @@ class WeatherCurve:
 def fit_weather_curve(scale: Scale, forecasts: Array, calendar: StepCalendar) -> WeatherCurve:
     """Fit the curve to the newest forecasts, and score it on the older ones too.
 
-    `forecasts` are `NOTICE_HOURS` by steps of the history and the horizon.
+    `forecasts` are `LEAD_HOURS` by steps of the history and the horizon.
     """
     past, latent = calendar.past, scale.latent
     daily = np.column_stack([np.ones(len(scale.daily)), scale.daily])

@@ -1,8 +1,8 @@
 from .averaging import NEIGHBOURS, average_onto_steps
-from .cleaning import clean_series, is_at_cap, screen
+from .cleaning import clean_series, is_at_cap, scaled_valid_readings
 from .csv_import.documents import CsvOptions, CsvReport
 from .csv_import.reader import read_csv
-from .csv_import.weather_file import LAYOUT, read_weather_file
+from .csv_import.weather_file import WEATHER_COLUMNS_ADVICE, read_weather_file
 from .documents import History, Samples, StepHistory, history_document
 from .needs import WANTED_DAYS, history_steps
 from .ranges import to_power
@@ -10,9 +10,9 @@ from .stamps import merge_samples, samples_of, stamp_warnings
 from .window import with_weather
 
 __all__ = [
-    "LAYOUT",
     "NEIGHBOURS",
     "WANTED_DAYS",
+    "WEATHER_COLUMNS_ADVICE",
     "CsvOptions",
     "CsvReport",
     "History",
@@ -27,7 +27,7 @@ __all__ = [
     "read_csv",
     "read_weather_file",
     "samples_of",
-    "screen",
+    "scaled_valid_readings",
     "stamp_warnings",
     "to_power",
     "with_weather",

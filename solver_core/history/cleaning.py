@@ -51,7 +51,7 @@ class CleanSeries:
         return to_power(self.unit, self.readings)
 
 
-def plausible(site: Site, series: str, raw_values: Array) -> Array:
+def without_glitches(site: Site, series: str, raw_values: Array) -> Array:
     """Raw samples in time order, with NaN for error codes and for physically impossible values.
 
     Values that stay too large are kept: they point to a wrong `scale`, which a decision must report.
@@ -72,7 +72,7 @@ def raw_steps(history: StepHistory, series: str) -> Array:
     return _right_aligned(history.values.get(series), length)
 
 
-def screen(site: Site, unit: Measured, raw: Array) -> tuple[Array, Mask]:
+def scaled_valid_readings(site: Site, unit: Measured, raw: Array) -> tuple[Array, Mask]:
     """Readings after `scale`, with NaN for the impossible ones; and a mask of those that were too large."""
     values = np.where(error_codes(site, unit, raw), np.nan, raw)
     oversized = too_high(site, unit, values)
@@ -103,7 +103,7 @@ def clean_series(site: Site, unit: Measured, history: StepHistory) -> CleanSerie
     if unit.id in history.absent:
         nowhere = np.zeros(len(raw), dtype=bool)
         return CleanSeries(unit, np.zeros(len(raw)), nowhere, {}, nowhere)
-    readings, oversized = screen(site, unit, raw)
+    readings, oversized = scaled_valid_readings(site, unit, raw)
     faults = {
         "gap": np.isnan(raw) & np.logical_or.accumulate(~np.isnan(raw)),
         "sentinel": np.isnan(readings) & ~np.isnan(raw),

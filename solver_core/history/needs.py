@@ -3,7 +3,7 @@
 import numpy as np
 
 from solver_core.errors import InputError, TooLittleHistoryError
-from solver_core.history.cleaning import raw_steps, screen
+from solver_core.history.cleaning import raw_steps, scaled_valid_readings
 from solver_core.history.documents import StepHistory
 from solver_core.history.ranges import Measured, rating, wind_curve_of
 from solver_core.site.site import Site
@@ -43,7 +43,7 @@ def history_problem(site: Site, unit: Measured, history: StepHistory) -> InputEr
     if unit.id in history.absent:
         return None
     raw = raw_steps(history, unit.series)
-    readings, oversized = screen(site, unit, raw)
+    readings, oversized = scaled_valid_readings(site, unit, raw)
     field = f"history.values.{unit.series}"
     sized = oversized[oversized | (readings > 0)]
     if sized.size and sized[-1] and sized.mean() > 0.5:

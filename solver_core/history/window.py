@@ -7,7 +7,7 @@ import numpy as np
 
 from solver_core.arrays import Array
 from solver_core.history.averaging import average_onto_steps
-from solver_core.history.cleaning import plausible
+from solver_core.history.cleaning import without_glitches
 from solver_core.history.documents import Samples, StepHistory
 from solver_core.history.needs import history_steps
 from solver_core.schema import Notice
@@ -33,7 +33,7 @@ def history_before(
         times, raw = (
             side[: np.searchsorted(samples[series].times, start.timestamp())] for side in samples[series]
         )
-        kept = plausible(site, series, raw)
+        kept = without_glitches(site, series, raw)
         values[series] = average_onto_steps(
             Samples(times, kept), start, history_steps(site), site.step_minutes
         )

@@ -15,7 +15,7 @@ from solver_core.simulation.comparison import label_of, rank_of, step_rows
 from solver_core.simulation.documents import PlantSettings
 from solver_core.simulation.metrics import Metrics, Trace, measure
 from solver_core.simulation.period import StudyPeriod, gap_warnings, span_of
-from solver_core.simulation.record import Record, require_series
+from solver_core.simulation.record import StudyHistory, require_series
 from solver_core.simulation.runs import Hindsight, Run
 from solver_core.site.site import Site
 
@@ -74,7 +74,7 @@ def backtest(
     )
 
 
-def _record(site: Site, history: pd.DataFrame, period: StudyPeriod) -> Record:
+def _record(site: Site, history: pd.DataFrame, period: StudyPeriod) -> StudyHistory:
     if period.from_day is not None and (period.from_day < 1 or period.from_day % 1):
         raise InputError("from_day", f"from_day is {period.from_day}. Give a whole day, counted from 1.")
     if period.days is not None and not period.days > 0:
@@ -82,7 +82,7 @@ def _record(site: Site, history: pd.DataFrame, period: StudyPeriod) -> Record:
     samples = samples_of(site, history_of(site, history))
     require_series(site, samples)
     try:
-        return Record.of(site, samples, *span_of(site, samples, period))
+        return StudyHistory.of(site, samples, *span_of(site, samples, period))
     except InputError as error:
         message = error.message.replace("--from-day", "from_day").replace("--days", "days")
         raise InputError(error.field, message) from None

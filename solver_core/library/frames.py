@@ -13,7 +13,7 @@ import pandas as pd
 
 from solver_core.errors import InputError
 from solver_core.history.averaging import average_onto_steps
-from solver_core.history.cleaning import plausible
+from solver_core.history.cleaning import without_glitches
 from solver_core.history.csv_import import reader
 from solver_core.history.csv_import.documents import CsvOptions
 from solver_core.history.documents import History, Samples
@@ -32,14 +32,16 @@ def read_csv(path: str | PathLike[str], site: Site | Mapping[str, Any], **option
     site = Site.model_validate(site)
     lists = {name: [value] for name, value in options.items() if _is_one_of_several(name, value)}
     samples, report = reader.read_csv(Path(path).read_bytes(), site, CsvOptions(**options | lists))
-    skipped = [f"{entry.count} left out of {entry.series or 'the rows'}: {entry.reason}" for entry in report.skipped]
+    skipped = [
+        f"{entry.count} left out of {entry.series or 'the rows'}: {entry.reason}" for entry in report.skipped
+    ]
     warn_of([*(notice.message for notice in report.warnings), *skipped])
     spans = [_span(site, own) for own in samples.values()]
     start, end = min(span[0] for span in spans), max(span[1] for span in spans)
     steps = (end - start) // step_length(site)
     means = {
         series: average_onto_steps(
-            Samples(times, plausible(site, series, raw)), end, steps, site.step_minutes
+            Samples(times, without_glitches(site, series, raw)), end, steps, site.step_minutes
         )
         for series, (times, raw) in samples.items()
     }

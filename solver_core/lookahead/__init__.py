@@ -1,6 +1,6 @@
 """Dynamic programming past the scenario tree: what stored energy and running generators are worth later.
 
-`__init__.pyi` lists the public names. Each is imported on first use.
+`__init__.pyi` lists what this folder offers. Each name is imported on first use.
 """
 
 import lazy_loader

@@ -31,7 +31,7 @@ class GeneratorSets:
     """The rating of the largest generator in it."""
     droop_share: Array
     """The share of a forecast error that the set takes by droop. The storages take the rest."""
-    standing_cost: Array
+    quiet_hours_cost: Array
     """Per hour: the price of quiet hours, and infinite for a set that an order rules out."""
     switching_cost: Array
     """Sets by sets: the start and stop costs of going from the row's set to the column's."""
@@ -54,7 +54,7 @@ class GeneratorSets:
             p_max=on @ plant.p_max[columns.generators],
             largest=(on * plant.p_max[columns.generators]).max(axis=1, initial=0.0),
             droop_share=np.divide(droop, total_droop, out=np.zeros_like(droop), where=total_droop > 0),
-            standing_cost=np.where(_may_run(plant, on, total_droop), on @ plant.quiet_cost, np.inf),
+            quiet_hours_cost=np.where(_may_run(plant, on, total_droop), on @ plant.quiet_cost, np.inf),
             switching_cost=np.maximum(change, 0) @ np.array([g.start_cost for g in generators])
             + np.maximum(-change, 0) @ np.array([g.stop_cost for g in generators]),
             loadings=list(loadings),

@@ -239,7 +239,7 @@ class Policy:
             self.ratings[self.stages.phase_of[stages], 1, None, None],
             np.maximum(self.energies, 0),
         )
-        needed = (self.stages.readiness + flexible)[stages][..., None, None]
+        needed = (self.stages.required_capacity + flexible)[stages][..., None, None]
         lacking = needed - p_max - np.minimum(stored / plant.site.step_hours, rating)
         if plant.site.reserve is not None and plant.site.reserve.largest_generator:
             peak = (self.stages.mean_net_load + flexible)[stages][..., None, None] + self.stages.lattice.swing

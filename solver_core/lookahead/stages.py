@@ -60,7 +60,9 @@ class Stages:
     def sets(self) -> list[GeneratorSets]:
         """The generator sets in each phase. All phases have the same members."""
         flexible = self.plant.p_max[self.plant.columns.flexible_loads].sum()
-        members = worth_running(self.phases, float(max(self.net_load.max(), self.readiness.max()) + flexible))
+        members = worth_running(
+            self.phases, float(max(self.net_load.max(), self.required_capacity.max()) + flexible)
+        )
         return [GeneratorSets.of(plant, members) for plant in self.phases]
 
     def sets_in(self, stage: int) -> GeneratorSets:
@@ -86,7 +88,7 @@ class Stages:
         return (self.lattice.probability * self.net_load).sum(axis=2)
 
     @cached_property
-    def readiness(self) -> Array:
+    def required_capacity(self) -> Array:
         """Stages by states: the power that generators and storage must be able to give, reserve included."""
         site, needed = self.plant.site, self.net_load
         if site.reserve is not None:

@@ -1,6 +1,6 @@
 """The risk-averse problem, stated in Pyomo and solved on HiGHS to a certified gap.
 
-`__init__.pyi` names what it offers. Each name is loaded on first use.
+`__init__.pyi` lists what this folder offers. Each name is imported on first use.
 """
 
 import lazy_loader

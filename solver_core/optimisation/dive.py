@@ -11,14 +11,14 @@ def dive(
     program: Program,
     switches: Switches,
     point: Point,
-    patience: float,
+    allowed_rise: float,
     deadline: Deadline,
     round_up_from: float = 0.5,
 ) -> Point | None:
     """Fix binary variables until no conflict is left; None at a dead end. The fixings stay in `program`.
 
     The earliest conflicts all get their likeliest setting at once. If that raises the objective by more than
-    `patience`, they are settled one by one instead, each by trying its options. A commitment of at least
+    `allowed_rise`, they are settled one by one instead, each by trying its options. A commitment of at least
     `round_up_from` is first tried as on.
     """
     while conflicts := _still_open(program, switches.conflicts(point.values, round_up_from)):
@@ -26,9 +26,9 @@ def dive(
         due = [conflict for conflict in conflicts if conflict.turn == turn]
         _fix_earlier_commitments(program, switches, point, turn)
         settled = (
-            _settle_together(program, due, point.objective + patience, deadline) if len(due) > 1 else None
+            _settle_together(program, due, point.objective + allowed_rise, deadline) if len(due) > 1 else None
         )
-        settled = settled or _settle_in_turn(program, due, point, patience / len(due), deadline)
+        settled = settled or _settle_in_turn(program, due, point, allowed_rise / len(due), deadline)
         if settled is None:
             return None
         point = settled
@@ -62,9 +62,9 @@ def _settle_together(program: Program, due: list[Conflict], limit: float, deadli
 
 
 def _settle_in_turn(
-    program: Program, due: list[Conflict], point: Point, patience: float, deadline: Deadline
+    program: Program, due: list[Conflict], point: Point, allowed_rise: float, deadline: Deadline
 ) -> Point | None:
-    """Give each conflict its first option that costs at most `patience`, or else its cheapest one."""
+    """Give each conflict its first option that costs at most `allowed_rise`, or else its cheapest one."""
     for conflict in due:
         tried = []
         for option in conflict.options:
@@ -73,7 +73,7 @@ def _settle_in_turn(
             outcome = point if unmoved else program.solve(deadline)
             if outcome is not None:
                 tried.append((outcome, option))
-                if outcome.objective <= point.objective + patience:
+                if outcome.objective <= point.objective + allowed_rise:
                     break
         if not tried:
             return None

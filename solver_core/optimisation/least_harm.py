@@ -55,9 +55,9 @@ def _least(
 ) -> tuple[Point, bool]:
     """The best point for the present objective, starting from `best`, and whether it is proven optimal."""
 
-    def consider(start: Point | None, patience: float) -> None:
+    def consider(start: Point | None, allowed_rise: float) -> None:
         nonlocal best
-        settled = start and dive(workspace.program, workspace.switches, start, patience, deadline)
+        settled = start and dive(workspace.program, workspace.switches, start, allowed_rise, deadline)
         if settled and (best is None or settled.objective < best.objective):
             best = settled
             offer(best.values)
@@ -74,7 +74,7 @@ def _least(
             if result.point is None:
                 break
             workspace.hold(result.point.values, workspace.whole)
-            consider(workspace.program.solve(deadline), patience=0.0)
+            consider(workspace.program.solve(deadline), allowed_rise=0.0)
             if not workspace.make_conflicts_whole(result.point.values):
                 break
     if best is None:

@@ -55,11 +55,11 @@ class Relaxation:
         return point
 
     def dived(
-        self, cost: Array, patience: float, point: Point | None = None, round_up_from: float = 0.5
+        self, cost: Array, allowed_rise: float, point: Point | None = None, round_up_from: float = 0.5
     ) -> Array | None:
         """Dive for a solution without conflicts whose quadratic costs are nearly exact; None at a dead end.
 
-        The dive starts from `point`, or else from the optimum for `cost`. Here `patience` is a share of
+        The dive starts from `point`, or else from the optimum for `cost`. Here `allowed_rise` is a share of
         the mean risk per step.
         """
         self._program.minimise(cost)
@@ -67,7 +67,7 @@ class Relaxation:
         for _ in range(MOST_REFINEMENTS):
             if point is None:
                 return None
-            allowance = patience / TIE_WEIGHT * self._risk_a_step(point.values)
+            allowance = allowed_rise / TIE_WEIGHT * self._risk_a_step(point.values)
             point = dive(self._program, switches, point, allowance, self.deadline, round_up_from)
             if point is None or not self.add_tangents(point.values):
                 break

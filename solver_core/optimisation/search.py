@@ -21,7 +21,7 @@ from solver_core.optimisation.workspace import Workspace
 # A large model's first dive trades plan quality for speed: it rounds commitments up early, and accepts dearer
 # roundings. Among many generators, rounding a small fraction down only moves it to the next generator, until
 # all the good ones are off.
-QUICK_DIVE_ROUND_UP_FROM, QUICK_DIVE_PATIENCE = 0.15, 0.03
+QUICK_DIVE_ROUND_UP_FROM, QUICK_DIVE_ALLOWED_RISE = 0.15, 0.03
 # LPs for the short branch and bound. More spare the MILP more often, but delay it where it is needed.
 MOST_BRANCHING_SOLVES = 200
 # MILP solves, each tighter than the last, before the search ends with the gap still open.
@@ -53,7 +53,7 @@ class RiskSearch:
         best_found.raise_bound(pure.objective)
         if self.workspace.is_large:
             best_found.offer(
-                relaxation.dived(relaxation.blend, QUICK_DIVE_PATIENCE, relaxed, QUICK_DIVE_ROUND_UP_FROM)
+                relaxation.dived(relaxation.blend, QUICK_DIVE_ALLOWED_RISE, relaxed, QUICK_DIVE_ROUND_UP_FROM)
             )
             self._on_progress()
             self.workspace.release()

@@ -46,8 +46,8 @@ def solve(problem: Problem, deadline: Deadline, report: Callable[[Solution], Non
         first_plan_s = SECONDS_A_PLAN_VALUE * len(problem.tree) * len(problem.plant.site.units)
         if first_plan_s > min(deadline.remaining / 10, LONGEST_WITHOUT_A_PLAN_S):
             progress.start_from(plan_by_rule(problem, deadline))
-        progress.must_give = is_surely_short(problem)
-        if progress.must_give or not _keep_every_limit(problem, deadline, progress):
+        progress.is_proven_infeasible = is_surely_short(problem)
+        if progress.is_proven_infeasible or not _keep_every_limit(problem, deadline, progress):
             _solve_elastic(problem, deadline, progress)
     except OutOfTimeError:
         reason = "time ran out before any plan was found"
@@ -67,8 +67,8 @@ class _Progress:
         self.by_rule: Plan | None = None
         """The rule's plan, if it keeps every limit."""
         self.stopgap: Plan | None = None
-        """A plan that breaks limits, perhaps needlessly. It is used only if `must_give` is true."""
-        self.must_give = False
+        """A plan that breaks limits, perhaps needlessly. It is used only if `is_proven_infeasible` is true."""
+        self.is_proven_infeasible = False
         """Whether it is proven that no plan keeps every limit."""
         self.least_harm_is_proven = False
         self.search: RiskSearch | None = None
@@ -104,7 +104,7 @@ class _Progress:
         return _as_solution(plan, bound, self.least_harm_is_proven) if plan else None
 
     def _needs_stopgap(self, plan: Plan | None) -> bool:
-        if self.stopgap is None or not self.must_give:
+        if self.stopgap is None or not self.is_proven_infeasible:
             return False
         return plan is None or (not self.least_harm_is_proven and _severity(self.stopgap) < _severity(plan))
 
@@ -153,7 +153,7 @@ def _keep_every_limit(problem: Problem, deadline: Deadline, progress: _Progress)
         if progress.has_plan:
             search.finish()
     except InfeasibleError:
-        progress.must_give = not progress.has_plan
+        progress.is_proven_infeasible = not progress.has_plan
     except SolverError:
         pass  # The elastic model, which allows violations, is a second chance.
     return progress.has_plan
@@ -162,7 +162,7 @@ def _keep_every_limit(problem: Problem, deadline: Deadline, progress: _Progress)
 def _solve_elastic(problem: Problem, deadline: Deadline, progress: _Progress) -> None:
     """Solve the elastic model: minimise the violations first, then the risk within those violations."""
     progress.search = None
-    if progress.must_give and progress.stopgap is None:
+    if progress.is_proven_infeasible and progress.stopgap is None:
         progress.keep_as_stopgap(plan_by_rule(problem, deadline))
     progress.publish()
     search = progress.search = RiskSearch(Workspace(problem, True, deadline), deadline, progress.publish)

@@ -53,7 +53,7 @@ def _search_briefly(relaxation: Relaxation, best_found: BestFound) -> None:
 def _offer_cheapest(relaxation: Relaxation, best_found: BestFound, values: Array) -> bool:
     """Offer the solution of least expected cost that keeps the whole switches of `values`; True if kept."""
     relaxation.workspace.hold_settled(values)
-    return best_found.offer(relaxation.dived(relaxation.expected, patience=np.inf), wins_ties=True)
+    return best_found.offer(relaxation.dived(relaxation.expected, allowed_rise=np.inf), wins_ties=True)
 
 
 def _lift_needless_caps(relaxation: Relaxation, best_found: BestFound) -> None:
@@ -66,7 +66,7 @@ def _lift_needless_caps(relaxation: Relaxation, best_found: BestFound) -> None:
     if len(capped := uncapped[values[uncapped] < SETTLED]):
         workspace.hold_settled(values)
         workspace.release(capped)
-        best_found.offer(relaxation.dived(relaxation.expected, patience=0.0), wins_ties=True)
+        best_found.offer(relaxation.dived(relaxation.expected, allowed_rise=0.0), wins_ties=True)
 
 
 def _stop_needless_generators(relaxation: Relaxation, best_found: BestFound) -> None:

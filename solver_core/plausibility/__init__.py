@@ -1,6 +1,6 @@
 """Cross-checks of a poll's state, history and forecast against each other, to catch faulty sensors.
 
-`__init__.pyi` names what it offers. Each name is loaded on first use.
+`__init__.pyi` lists what this folder offers. Each name is imported on first use.
 """
 
 import lazy_loader

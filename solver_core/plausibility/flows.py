@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver_core.history.cleaning import raw_steps, screen
+from solver_core.history.cleaning import raw_steps, scaled_valid_readings
 from solver_core.history.documents import StepHistory
 from solver_core.history.ranges import Measured, to_power
 from solver_core.plausibility.documents import LastPoll
@@ -94,7 +94,7 @@ class Flows:
 
     def reading(self, unit: Measured) -> float:
         """A load's or renewable's power in the history's last step; NaN if that has none."""
-        readings, _ = screen(self.site, unit, raw_steps(self.history, unit.series))
+        readings, _ = scaled_valid_readings(self.site, unit, raw_steps(self.history, unit.series))
         return float(to_power(unit, readings[-1:])[0]) if len(readings) else np.nan
 
     def storage_power(self, storage: Storage) -> Estimate | None:

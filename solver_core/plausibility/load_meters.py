@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver_core.arrays import Array, Indices
-from solver_core.history.cleaning import raw_steps, screen
+from solver_core.history.cleaning import raw_steps, scaled_valid_readings
 from solver_core.history.documents import StepHistory
 from solver_core.history.faults import run_lengths
 from solver_core.history.needs import FEWEST_STEPS
@@ -54,7 +54,9 @@ def check_zero_loads(
         scale = sum(other.scale for other in site.loads if other.series == series)
         raw = raw_steps(history, series)
         zeros = (
-            _zeros(site, np.maximum(screen(site, load, raw)[0], 0.0) * scale / load.scale) if scale else None
+            _zeros(site, np.maximum(scaled_valid_readings(site, load, raw)[0], 0.0) * scale / load.scale)
+            if scale
+            else None
         )
         if zeros is None:
             continue

@@ -4,7 +4,7 @@ import numpy as np
 
 from solver_core.arrays import Array
 from solver_core.errors import TooLittleHistoryError
-from solver_core.history.cleaning import raw_steps, screen
+from solver_core.history.cleaning import raw_steps, scaled_valid_readings
 from solver_core.history.documents import StepHistory
 from solver_core.history.needs import history_problem, history_steps, scale_advice, units_to_forecast
 from solver_core.history.ranges import rating
@@ -48,7 +48,7 @@ def plan_around_unusable(
 
 def _with_lone_step_repeated(site: Site, load: Load, raw: Array) -> Array | None:
     """The series with its one usable step copied to a neighbour, to make two. None if it has none."""
-    known = np.flatnonzero(np.isfinite(screen(site, load, raw)[0]))
+    known = np.flatnonzero(np.isfinite(scaled_valid_readings(site, load, raw)[0]))
     if not len(known):
         return None
     raw[known[0] - 1 if known[0] else 1] = raw[known[0]]
@@ -57,7 +57,7 @@ def _with_lone_step_repeated(site: Site, load: Load, raw: Array) -> Array | None
 
 def _rescaled(site: Site, load: Load, raw: Array) -> tuple[Array | None, list[Notice]]:
     """The series with its oversized readings divided by a thousand or a million; None if neither fits."""
-    oversized = screen(site, load, raw)[1]
+    oversized = scaled_valid_readings(site, load, raw)[1]
     typical = float(np.median(raw[oversized])) * load.scale
     factor = next((factor for factor in UNIT_MIX_UPS if typical / factor <= rating(site, load)), None)
     if factor is None:

@@ -1,6 +1,6 @@
 """Rule-based control, for fallbacks and first plans, when the optimiser has given no plan.
 
-`__init__.pyi` lists the public names. Each is imported on first use.
+`__init__.pyi` lists what this folder offers. Each name is imported on first use.
 """
 
 import lazy_loader

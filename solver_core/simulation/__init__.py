@@ -1,6 +1,6 @@
 """Back-testing: a simulated plant under the controller, the rules in use today, and hindsight.
 
-`__init__.pyi` names what it offers. Each name is loaded on first use.
+`__init__.pyi` lists what this folder offers. Each name is imported on first use.
 """
 
 import lazy_loader

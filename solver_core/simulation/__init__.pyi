@@ -9,7 +9,7 @@ from .noise import PAPER_LOAD_NOISE, Noise, NoiseKind, NoiseLevels
 from .orders import AnnouncedOrder
 from .period import LEARNING_DAYS, StudyPeriod, gap_warnings, span_of
 from .quick_hindsight import suits_quick_hindsight
-from .record import Record, in_power, require_series, steps_a_day
+from .record import StudyHistory, in_power, require_series, steps_a_day
 from .runs import Checkpoint, Hindsight, Job, Run, Segment
 from .simulated_plant import SimulatedPlant, command_of
 from .synthetic import synthetic_history
@@ -42,12 +42,12 @@ __all__ = [
     "NoiseLevels",
     "PlantSettings",
     "Recommendation",
-    "Record",
     "Rule",
     "Run",
     "Segment",
     "SimulatedPlant",
     "Step",
+    "StudyHistory",
     "StudyPeriod",
     "Trace",
     "by_day",

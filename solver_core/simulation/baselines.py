@@ -14,7 +14,7 @@ from solver_core.rules.persistence import LIKELY_SCARCE_PLENTY
 from solver_core.rules.step import Command, InitialState, StepScenarios
 from solver_core.schema import NonNegative, Schema, Share
 from solver_core.simulation.documents import Condition
-from solver_core.simulation.record import Record, in_power
+from solver_core.simulation.record import StudyHistory, in_power
 from solver_core.site.full_charge import full_level
 from solver_core.site.orders import Order
 from solver_core.site.plant import Plant
@@ -73,7 +73,7 @@ def rule_candidates() -> list[Rule]:
 class RuleController:
     """Commands the simulated plant by a `Rule`, one step at a time."""
 
-    def __init__(self, site: Site, rule: Rule, record: Record, condition: Condition) -> None:
+    def __init__(self, site: Site, rule: Rule, record: StudyHistory, condition: Condition) -> None:
         self.site, self.plant, self.rule = site, Plant.of(site, condition.measured(site)), rule
         self.is_the_same_in_every_step = not (
             site.flexible_loads

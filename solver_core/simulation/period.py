@@ -11,7 +11,7 @@ from solver_core.arrays import Array
 from solver_core.errors import InputError
 from solver_core.history.averaging import durations
 from solver_core.history.documents import Samples
-from solver_core.simulation.record import Record, steps_a_day
+from solver_core.simulation.record import StudyHistory, steps_a_day
 from solver_core.site.clock import local_label, step_holding, step_length
 from solver_core.site.site import Site
 
@@ -51,7 +51,7 @@ def span_of(site: Site, samples: Mapping[str, Samples], period: StudyPeriod) -> 
     return first + lead * step_length(site), steps
 
 
-def gap_warnings(record: Record) -> list[str]:
+def gap_warnings(record: StudyHistory) -> list[str]:
     return [
         f"{series} is missing in {count} of the {record.steps} steps. There the plant meets the last value "
         "or, after two hours, that of the day before; the controller sees the gap."

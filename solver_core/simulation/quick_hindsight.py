@@ -93,7 +93,7 @@ def _best_choice(
     unbalanced = net_load - generated - discharged
     cost = hours * (
         np.array([sets.running_cost(which, powers) for which, powers in enumerate(generated)])
-        + sets.standing_cost[:, None]
+        + sets.quiet_hours_cost[:, None]
         + storage.wear_cost * np.maximum(discharged, 0.0)
         + storage.band_cost * storage.outside_band(energies)
         + policy.lost_load_price * np.abs(unbalanced - np.clip(unbalanced, -sinks, 0.0))

@@ -8,7 +8,7 @@ import numpy as np
 from solver_core.arrays import Array
 from solver_core.errors import InputError
 from solver_core.history.averaging import average_onto_steps
-from solver_core.history.cleaning import plausible
+from solver_core.history.cleaning import without_glitches
 from solver_core.history.documents import Samples, StepHistory
 from solver_core.history.needs import FEWEST_STEPS, history_steps, require_history
 from solver_core.history.ranges import to_power
@@ -27,7 +27,7 @@ def steps_a_day(site: Site) -> int:
     return MINUTES_A_DAY // site.step_minutes
 
 
-class Record(Schema):
+class StudyHistory(Schema):
     """A study's history as raw means over consecutive steps, before `scale`. NaN is missing."""
 
     start: datetime
@@ -38,7 +38,7 @@ class Record(Schema):
     """By series, the steps to simulate."""
 
     @classmethod
-    def of(cls, site: Site, samples: Mapping[str, Samples], start: datetime, steps: int) -> "Record":
+    def of(cls, site: Site, samples: Mapping[str, Samples], start: datetime, steps: int) -> "StudyHistory":
         """Average the samples onto the `steps` steps from `start`, and onto the steps before it.
 
         Refuses a history on which the controller could not start, or that misses most of the period.
@@ -124,7 +124,9 @@ def in_power(site: Site, readings: Array) -> tuple[Array, Array]:
 
 def _on_steps(site: Site, series: str, samples: Mapping[str, Samples], end: datetime, steps: int) -> Array:
     times, raw = (side[samples[series].times < end.timestamp()] for side in samples[series])
-    return average_onto_steps(Samples(times, plausible(site, series, raw)), end, steps, site.step_minutes)
+    return average_onto_steps(
+        Samples(times, without_glitches(site, series, raw)), end, steps, site.step_minutes
+    )
 
 
 def _without_gaps(site: Site, values: Array) -> Array:

@@ -14,7 +14,7 @@ from solver_core.simulation.documents import Condition, PlantSettings, Step
 from solver_core.simulation.faults import Fault
 from solver_core.simulation.noise import Noise
 from solver_core.simulation.orders import AnnouncedOrder
-from solver_core.simulation.record import Record, in_power
+from solver_core.simulation.record import StudyHistory, in_power
 from solver_core.site.site import Site
 from solver_core.site.timetable import Timetable
 from solver_core.weather.documents import Issue, Quantity
@@ -34,7 +34,7 @@ class Run(Schema):
     """One controller on one plant over one period."""
 
     site: Site
-    record: Record
+    record: StudyHistory
     plant: PlantSettings = PlantSettings()
     controller: Rule | Hindsight | None = None
     """By default the controller that answers polls, with the site's `control`."""
@@ -74,7 +74,7 @@ class Run(Schema):
         return Timetable(self.site, self.record.start, self.orders)
 
     @property
-    def metered_record(self) -> Record:
+    def metered_record(self) -> StudyHistory:
         """The record as the meters would log it, including the extra load that was ordered."""
         extra = extra_readings(self.timetable, range(self.record.steps))
         future = {series: values + extra.get(series, 0.0) for series, values in self.record.future.items()}

@@ -65,7 +65,7 @@ class OrderTerms(Schema):
             raise InputError("power", f"power is {self.power:g}, but a limit is a p_max. Give 0 or more.")
         return self
 
-    def on_the_clock_of(self, site: Site) -> Self:
+    def with_utc_times(self, site: Site) -> Self:
         """A copy with its times in UTC, reading those without an offset as the site's local time.
 
         In the hour that repeats when clocks go back, `from` takes the first reading and `until` the second.
@@ -133,7 +133,7 @@ def check_orders(site: Site, orders: Sequence[Given]) -> list[Given]:
     for position, order in enumerate(orders):
         try:
             check_order(site, order)
-            checked.append(order.on_the_clock_of(site))
+            checked.append(order.with_utc_times(site))
         except InputError as error:
             raise InputError(
                 f"orders.{position}.{error.field}", f"In the order {order.id}, {error}"

@@ -1,6 +1,6 @@
 """Weather forecasts as they were issued, and what was known of them at a step.
 
-`__init__.pyi` names what it offers. Each name is loaded on first use.
+`__init__.pyi` lists what this folder offers. Each name is imported on first use.
 """
 
 import lazy_loader

@@ -12,7 +12,7 @@ from solver_core.schema import Number, Schema, Table, Timestamp
 Quantity = Literal["wind_speed", "irradiance", "temperature"]
 UNITS: dict[Quantity, str] = {"wind_speed": "m/s", "irradiance": "W/m²", "temperature": "°C"}
 # Lead times at which each past step's forecast is looked up, to learn how the errors grow with the lead.
-NOTICE_HOURS = (0.0, 12.0, 24.0, 48.0)
+LEAD_HOURS = (0.0, 12.0, 24.0, 48.0)
 
 
 class WeatherForecast(Schema):
@@ -58,7 +58,7 @@ class StepWeather(Schema):
     """The forecasts of one quantity that were known when a step began, as step means. NaN is unknown."""
 
     past: Table
-    """`NOTICE_HOURS` by the history's steps: the newest forecast issued at least that long before each."""
+    """`LEAD_HOURS` by the history's steps: the newest forecast issued at least that long before each."""
     ahead: Table
     """For each step to come, the newest forecast that covers it."""
     ahead_before: Table

@@ -10,7 +10,7 @@ import numpy as np
 from solver_core.arrays import Array, Indices
 from solver_core.site.site import Site
 from solver_core.time_units import HOUR_S
-from solver_core.weather.documents import NOTICE_HOURS, Feed, Issue, Quantity, StepWeather
+from solver_core.weather.documents import LEAD_HOURS, Feed, Issue, Quantity, StepWeather
 from solver_core.weather.ranges import without_error_codes
 
 # Forecasts issued longer ago than this are not learnt from.
@@ -62,7 +62,7 @@ def _on_steps(
 ) -> StepWeather:
     reach = min(max(issue.times[-1] for issue in issues) + LONGEST_SPACING_S - start, LONGEST_REACH_S)
     starts = start + step_s * np.arange(-past_steps, max(int(reach // step_s), 1))
-    notices = np.array(NOTICE_HOURS)[:, None] * HOUR_S
+    notices = np.array(LEAD_HOURS)[:, None] * HOUR_S
     table, issued = np.full((len(notices), len(starts)), np.nan), np.full(len(starts), np.nan)
     for issue in issues:
         if issue is issues[-1]:

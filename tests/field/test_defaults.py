@@ -10,7 +10,7 @@ from solver_core import Site, solve
 from solver_core.simulation.closed_loop import simulate
 from solver_core.simulation.documents import PlantSettings
 from solver_core.simulation.metrics import measure
-from solver_core.simulation.record import Record
+from solver_core.simulation.record import StudyHistory
 from tests.builders import battery, chain, diesel, fan, poll_of, powers, site_of, switches, wind
 from tests.field.inputs import document
 from tests.shared_data import shared_file
@@ -41,7 +41,7 @@ def test_two_days_of_rye_stay_in_the_band_with_a_few_starts():
         {name: np.repeat(v, 2) for name, v in part.items()} for part in (rye.record.past, rye.record.future)
     )
     calm = 2 * int(np.convolve(rye.record.future["Wind"], np.ones(48), "valid").argmin())
-    record = Record(
+    record = StudyHistory(
         start=datetime.fromtimestamp(rye.record.start.timestamp() + 1800 * calm, UTC),
         past={name: np.concatenate([past[name], future[name][:calm]])[-1344:] for name in past},
         future={name: values[calm : calm + 96] for name, values in future.items()},

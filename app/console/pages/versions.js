@@ -90,5 +90,5 @@ function unitOf(name, power) {
     return `per ${energyUnit(power)}`;
   return name.endsWith("_minutes")
     ? "min"
-    : { ramp_per_hour: power, time_budget_s: "s", horizon: "steps", lookahead_hours: "h" }[name];
+    : { ramp_per_hour: `${power}/h`, time_budget_s: "s", horizon: "steps", lookahead_hours: "h" }[name];
 }

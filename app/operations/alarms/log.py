@@ -34,7 +34,7 @@ def update_log(
         present = {notice.code: notice for notice in of_one_site(connection, site_id, unwritten).alarms}
     except NotFoundError:
         present = {}
-    logged = alarms.standing(connection, site_id)
+    logged = alarms.active(connection, site_id)
     for code, notice in present.items():
         if code not in logged:
             _raise(connection, site_id, notice, to)
@@ -72,11 +72,11 @@ def _queue_messages(connection: Connection, alarm: Alarm, event: AlarmEvent, to:
         span = f"It stood from {local_label(site, alarm.raised_at)} until {local_label(site, now)}."
         title, lines, due_at = f"Cleared. {title}", [span], now + FLAPPING_WINDOW if alarm.repeats else now
         # An alarm may clear because a worse one has replaced it, as shedding replaces a shortfall ahead.
-        if others := [TITLES[code] for code in alarms.standing(connection, alarm.site)]:
+        if others := [TITLES[code] for code in alarms.active(connection, alarm.site)]:
             lines.append(f"Standing at that time: {', '.join(others)}.")
     else:
         lines, due_at = [alarm.message, *([FLAPPING] if alarm.repeats else [])], now
-        in_force = [order for order in orders.standing(connection, alarm.site, now) if order.from_ <= now]
+        in_force = [order for order in orders.unexpired(connection, alarm.site, now) if order.from_ <= now]
         for order in in_force[-MOST_ORDERS_IN_A_MESSAGE:]:
             lines.append(f"Order in force: {order.in_words(site)}. {order.note or ''}".strip())
     body = "\n".join([site.name, *lines]).strip()

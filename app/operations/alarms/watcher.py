@@ -56,11 +56,11 @@ class AlarmWatcher:
                 )
                 known = site, decision
             latest[site_id] = known
-        self._latest, logged, now = latest, alarms.standing_severities(connection), datetime.now(UTC)
+        self._latest, logged, now = latest, alarms.active_severities(connection), datetime.now(UTC)
         outdated = list(logged.keys() - latest.keys())
         for site_id, (site, decision) in latest.items():
-            present, standing = alarms_of(site, decision, now), logged.get(site_id, {})
-            has_worsened = any(each.severity == "critical" != standing.get(each.code) for each in present)
-            if has_worsened or {each.code for each in present} != standing.keys():
+            present, active = alarms_of(site, decision, now), logged.get(site_id, {})
+            has_worsened = any(each.severity == "critical" != active.get(each.code) for each in present)
+            if has_worsened or {each.code for each in present} != active.keys():
                 outdated.append(site_id)
         return outdated

@@ -15,7 +15,7 @@ from app.storage import sites
 from app.storage.chart_queries import FirstStep, in_order
 from app.storage.database import Connection
 from app.storage.run_queries import Selection
-from solver_core.history import is_at_cap, screen, to_power
+from solver_core.history import is_at_cap, scaled_valid_readings, to_power
 from solver_core.site import (
     Generator,
     PlantState,
@@ -138,7 +138,9 @@ def _metered(
     """The metered renewable power, by unit id and start of step; NaN where it is missing or impossible."""
     raw, found = on_steps(connection, site_id, since, until), dict[tuple[str, datetime], float]()
     for unit in site.renewables:
-        power = to_power(unit, screen(site, unit, np.array(raw.values[unit.series], dtype=float))[0])
+        power = to_power(
+            unit, scaled_valid_readings(site, unit, np.array(raw.values[unit.series], dtype=float))[0]
+        )
         found |= {(unit.id, time): value for time, value in zip(raw.time, power.tolist(), strict=True)}
     return found
 

@@ -13,7 +13,7 @@ from app.storage.database import Connection
 from app.worker.jobs import RuleDay, RuleDayJob
 from solver_core.errors import InputError
 from solver_core.history import WANTED_DAYS
-from solver_core.simulation import Record
+from solver_core.simulation import StudyHistory
 from solver_core.site import Site, step_length, stored_energy_worth
 
 # With fewer polls than this share of a day's steps, the plant's own figures are too incomplete to compare.
@@ -38,12 +38,12 @@ def rule_day_job(connection: Connection, site_id: str, day: date, span: Day) -> 
     site, first = day_intervals[0].site, day_intervals[0].decision
     history = samples.read(connection, site_id, span.since - WANTED_DAYS * DAY, span.until)
     try:
-        record = Record.of(site, history, span.since, (span.until - span.since) // step_length(site))
+        record = StudyHistory.of(site, history, span.since, (span.until - span.since) // step_length(site))
     except InputError:
         return None
     before = report_days.read(connection, site_id, "old_rule", day - DAY, day - DAY).get(day - DAY)
     in_force = [
-        order for order in orders.standing(connection, site_id, span.since) if order.from_ < span.until
+        order for order in orders.unexpired(connection, site_id, span.since) if order.from_ < span.until
     ]
     return RuleDayJob(
         site=site,
@@ -56,7 +56,7 @@ def rule_day_job(connection: Connection, site_id: str, day: date, span: Day) -> 
     )
 
 
-def _without_caps(site: Site, record: Record, day_intervals: Sequence[Interval]) -> Record:
+def _without_caps(site: Site, record: StudyHistory, day_intervals: Sequence[Interval]) -> StudyHistory:
     """The record with curtailed renewable power put back, so that the rule has all that was available."""
     future = {series: values.copy() for series, values in record.future.items()}
     readers = [unit.series for unit in site.measured_units]

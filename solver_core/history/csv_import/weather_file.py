@@ -25,7 +25,7 @@ from solver_core.weather.issues import issues_of
 STAMPS = ("issued", "time")
 MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
 # The advice on columns that messages end with.
-LAYOUT = "Name the columns issued, time, and any of wind_speed, irradiance and temperature."
+WEATHER_COLUMNS_ADVICE = "Name the columns issued, time, and any of wind_speed, irradiance and temperature."
 _TIMESTAMP = TypeAdapter[datetime](Timestamp)
 
 
@@ -45,7 +45,7 @@ def read_weather_file(content: bytes, site: Site, most_bytes: int = MOST_UNPACKE
     rows = (Row(*row) for row in rows_of(text, delimiter) if "".join(row[1]).strip())
     header = next((row for row in rows if set(STAMPS) <= {_name(cell) for cell in row.cells}), None)
     if header is None:
-        raise InputError("file", f"No line names the columns issued and time. {LAYOUT}")
+        raise InputError("file", f"No line names the columns issued and time. {WEATHER_COLUMNS_ADVICE}")
     positions, warnings = _positions(header)
     columns: dict[str, list[str]] = {name: [] for name in positions}
     numbers = []
@@ -77,13 +77,15 @@ def _positions(header: Row) -> tuple[dict[str, int], list[Notice]]:
                 raise InputError("file", f"Two columns are named {name}. Remove one.")
             positions[name] = position
     if len(positions) == len(STAMPS):
-        raise InputError("file", f"No weather is among the columns {listed(header.cells)}. {LAYOUT}")
+        raise InputError(
+            "file", f"No weather is among the columns {listed(header.cells)}. {WEATHER_COLUMNS_ADVICE}"
+        )
     for quantity, unit in UNITS.items():
         heading = header.cell(positions[quantity]) if quantity in positions else ""
         if name_and_unit(heading)[1] not in (None, unit, unit_named(unit)):
             raise InputError(quantity, f"The column {quoted(heading)} is not in {unit}. Convert it.")
     others = [cell for at, cell in enumerate(header.cells) if cell.strip() and at not in positions.values()]
-    message = f"These columns are not read: {listed(others)}. {LAYOUT}"
+    message = f"These columns are not read: {listed(others)}. {WEATHER_COLUMNS_ADVICE}"
     return positions, [Notice(code="weather_unused", message=message)] if others else []
 
 

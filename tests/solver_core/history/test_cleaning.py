@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from solver_core.history.cleaning import clean_series, plausible, recent_power
+from solver_core.history.cleaning import clean_series, recent_power, without_glitches
 from tests.weather import DAY, FARM, PANELS, TURBINE, farm, history_of, replaced, site_with, speed, sun, town
 
 SITE = site_with(TURBINE, PANELS, FARM)
@@ -18,22 +18,24 @@ def faults_of(unit, values, **caps):
 )
 @pytest.mark.parametrize(("series", "values"), [("town", town()), ("speed", speed()), ("pv", sun())])
 def test_an_error_code_is_taken_out_of_raw_samples_and_nothing_else_is(series, values, code):
-    np.testing.assert_equal(plausible(SITE, series, replaced(values, 70, code)), replaced(values, 70, np.nan))
+    np.testing.assert_equal(
+        without_glitches(SITE, series, replaced(values, 70, code)), replaced(values, 70, np.nan)
+    )
 
 
 def test_a_long_run_of_error_codes_is_taken_out_too():
-    assert np.isnan(plausible(SITE, "town", replaced(town(), slice(100, None), 65535))[100:]).all()
+    assert np.isnan(without_glitches(SITE, "town", replaced(town(), slice(100, None), 65535))[100:]).all()
 
 
 def test_a_true_reading_that_equals_an_error_code_is_kept():
     in_watts = site_with(power_unit="W", generators=[{"id": "diesel", "p_max": 50_000}])
     readings = np.array([31_000.0, 32_767.0, 9_999.0, 33_500.0])
-    np.testing.assert_equal(plausible(in_watts, "town", readings), readings)
+    np.testing.assert_equal(without_glitches(in_watts, "town", readings), readings)
 
 
 @pytest.mark.parametrize("factor", [1, 10, 1000])
 def test_raw_samples_that_are_all_large_are_left_for_the_decision_to_judge(factor):
-    np.testing.assert_equal(plausible(SITE, "town", factor * town()), factor * town())
+    np.testing.assert_equal(without_glitches(SITE, "town", factor * town()), factor * town())
 
 
 def test_healthy_series_show_no_fault():

@@ -74,7 +74,7 @@ def test_a_search_cut_short_does_not_replace_a_plan_by_one_that_gives_way_more_g
     problem = problem_with([45])
     sound = solve(problem, FOREVER).plan
     progress = module._Progress(problem, None)
-    progress.must_give = True
+    progress.is_proven_infeasible = True
     for plan in (sound, replace(sound, shed=problem.load / 100)):
         assert module.is_physical(module.breaches(plan))
         progress.keep_as_stopgap(plan)

@@ -18,7 +18,7 @@ def test_a_cap_that_binds_only_outside_the_risky_tail_is_lifted(few_switches, mo
     relaxation = Relaxation(workspace, forever)
     best_found, uncapped = BestFound(relaxation), workspace.matrices.family("uncapped").column
     workspace.program.fix(uncapped, 0.0 * uncapped)
-    best_found.offer(relaxation.dived(relaxation.blend, patience=0.0))
+    best_found.offer(relaxation.dived(relaxation.blend, allowed_rise=0.0))
     capped = best_found.incumbent.plan
 
     ties.break_ties(relaxation, best_found)
