@@ -6,7 +6,7 @@ from dataclasses import asdict
 from operator import attrgetter
 from typing import NamedTuple
 
-from app.operations.alarms.conditions import FROM_WARNINGS
+from app.operations.alarms.conditions import WARNINGS_THAT_ALARM
 from app.studies.charts import operation_chart
 from app.studies.labels import figure_labels
 from app.studies.report import Report, Table, number
@@ -180,7 +180,7 @@ def _warnings(entry: _Entry) -> list[str]:
     if late := sum(step.status in ("feasible", "fallback") for step in steps):
         warnings.append(f"{entry.name}: {late} decisions ran out of time, so another run may differ.")
     for code, count in Counter(
-        code for step in steps for code in step.warnings if code in FROM_WARNINGS
+        code for step in steps for code in step.warnings if code in WARNINGS_THAT_ALARM
     ).items():
         first = next(index for index, step in enumerate(steps) if code in step.warnings)
         hour = first * entry.result.run.site.step_hours

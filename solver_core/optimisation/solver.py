@@ -67,7 +67,7 @@ class _Progress:
         self.by_rule: Plan | None = None
         """The rule's plan, if it keeps every limit."""
         self.stopgap: Plan | None = None
-        """A plan that breaks limits, perhaps needlessly. It is used only if `is_proven_infeasible` is true."""
+        """A plan that breaks limits, perhaps needlessly. It is used only if `is_proven_infeasible`."""
         self.is_proven_infeasible = False
         """Whether it is proven that no plan keeps every limit."""
         self.least_harm_is_proven = False
