@@ -40,6 +40,7 @@ VARIANTS = {
     "As shipped": Variant(),
     "No extreme scenarios": Variant(extreme_scenarios=False),
     "A thousandth of the band cost": Variant(band_cost_share=1e-3),
+    "Both of those": Variant(extreme_scenarios=False, band_cost_share=1e-3),
     "The literal problem on SCIP, ties unbroken": Variant(on_scip=True),
 }
 

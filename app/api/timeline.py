@@ -157,24 +157,32 @@ def _step(
     power_unit: str,
     states: Mapping[datetime, PlantState],
 ) -> TimelineStep:
+    """One step of the charts. How it turned out is read from the state at the next poll, in `states`."""
     after = states.get(decision.valid_until, PlantState())
-    held: list[Unit] = [*site.generators, *site.storages, *site.dump_loads, *site.flexible_loads]
-    power = decision.expected_power or {unit.id: decision.setpoints[unit.id].power for unit in held}
+    with_fixed_setpoint: list[Unit] = [
+        *site.generators,
+        *site.storages,
+        *site.dump_loads,
+        *site.flexible_loads,
+    ]
+    power = decision.expected_power or {
+        unit.id: decision.setpoints[unit.id].power for unit in with_fixed_setpoint
+    }
     # Figures in a `power_unit` that the site no longer uses cannot share an axis with the rest.
-    is_same_unit = site.power_unit == power_unit
+    has_same_power_unit = site.power_unit == power_unit
     return TimelineStep(
         id=decision.id,
         valid_from=decision.valid_from,
         valid_until=decision.valid_until,
         status=decision.status,
-        power=power if is_same_unit else {},
-        shed=sum(decision.shed_now.values()) * is_same_unit,
+        power=power if has_same_power_unit else {},
+        shed=sum(decision.shed_now.values()) * has_same_power_unit,
         on={unit.id: bool(decision.setpoints[unit.id].on) for unit in site.generators},
         was_on={unit.id: bool(decision.state.generators[unit.id].on) for unit in site.generators},
         ran={name: bool(entry.on) for name, entry in after.generators.items()},
-        measured_power=after.measured_power if is_same_unit else {},
-        charge=charges(site, decision) if is_same_unit else [],
-        forecast=forecast if is_same_unit else {},
+        measured_power=after.measured_power if has_same_power_unit else {},
+        charge=charges(site, decision) if has_same_power_unit else [],
+        forecast=forecast if has_same_power_unit else {},
     )
 
 

@@ -1,4 +1,4 @@
-"""Logs a lasting fault when it begins, changes and ends, not in every cycle."""
+"""Logs a fault when it begins, changes and ends, rather than in every cycle that it lasts."""
 
 import structlog
 
@@ -7,13 +7,13 @@ log = structlog.get_logger()
 
 class FaultLog:
     def __init__(self) -> None:
-        self._present: dict[str, str] = {}
+        self._active_faults: dict[str, str] = {}
 
     def note(self, activity: str, fault: object = None, level: str = "error") -> None:
-        """Record how an activity went. An empty `fault` means that it succeeded."""
+        """Record how an activity such as "poll" went. `fault` is an error or a text, or empty if none."""
         if not fault:
-            if self._present.pop(activity, None) is not None:
+            if self._active_faults.pop(activity, None) is not None:
                 log.info(f"{activity}_recovered")
-        elif self._present.get(activity) != str(fault):
-            self._present[activity] = str(fault)
+        elif self._active_faults.get(activity) != str(fault):
+            self._active_faults[activity] = str(fault)
             getattr(log, level)(f"{activity}_failed", reason=str(fault))

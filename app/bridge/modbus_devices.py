@@ -112,11 +112,13 @@ class ModbusDevices:
     def _ask(
         self, tag: Tag, request: Request, before_each_try: Callable[[], None] = lambda: None
     ) -> list[int]:
+        """Send a request, with retries. `before_each_try` may raise, as when the decision expires."""
         device, code = tag.device, 0
         link = self._links.get(device.link) or self._links.setdefault(device.link, Link(device))
-        for _ in range(0 if device in self._skipped_this_cycle else 1 if device in self._silent else TRIES):
+        tries = 1 if device in self._silent else TRIES
+        for _ in range(0 if device in self._skipped_this_cycle else tries):
             before_each_try()
-            code = NO_ROUTE[-1]
+            code = NO_ROUTE[-1]  # No reply counts as a gateway's "the device does not answer".
             with suppress(NoReplyError):
                 words, code = link.ask(device, request)
             if code in NO_ROUTE:
@@ -132,7 +134,8 @@ class ModbusDevices:
             time.sleep(BUSY_PAUSE_S)
         if code in BUSY:
             raise TransientDeviceError(f"{tag.name} at {tag.place} is refused: device busy.")
-        self.outages[device] += device not in self._silent
+        if device not in self._silent:
+            self.outages[device] += 1
         self._silent.add(device)
         self._skipped_this_cycle.add(device)
         raise SilentDeviceError(

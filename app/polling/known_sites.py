@@ -15,7 +15,7 @@ from pydantic import ValidationError
 
 from app.polling.snapshot import SiteSnapshot
 from app.polling.spool import SavedSamples, SpooledEntry, as_samples, save_atomically
-from app.storage.orders import OrderBook
+from app.storage.orders import SiteOrders
 from app.storage.runs import Entry
 from app.storage.sites import StoredSite
 from solver_core.forecasting import ArimaFit
@@ -37,7 +37,7 @@ class _SavedSite(Schema):
     last_runs: tuple[SpooledEntry | None, SpooledEntry | None]
     """The last run, and the last run with a plan."""
     fits: dict[str, ArimaFit]
-    order_book: OrderBook = OrderBook()
+    order_book: SiteOrders = SiteOrders()
 
     @classmethod
     def of(cls, snapshot: SiteSnapshot) -> "_SavedSite":

@@ -8,7 +8,7 @@ import numpy as np
 
 from app.storage import fits_and_scores, orders, runs, samples, sites, weather
 from app.storage.database import Connection
-from app.storage.orders import OrderBook
+from app.storage.orders import SiteOrders
 from app.storage.runs import Entry, Run
 from app.storage.sites import StoredSite
 from solver_core.arrays import Array
@@ -62,7 +62,7 @@ class SiteSnapshot:
     """The last run that has a plan, which a fallback has not."""
     fits: Mapping[str, ArimaFit] = field(default_factory=dict)
     scores: Mapping[str, ForecastScore] = field(default_factory=dict)
-    order_book: OrderBook = field(default_factory=OrderBook)
+    order_book: SiteOrders = field(default_factory=SiteOrders)
     weather: Feed = field(default_factory=dict)
     """Weather forecasts. They are too bulky for `to_remember`, so polls do without them during an outage."""
 
@@ -138,7 +138,7 @@ def read_snapshot(connection: Connection, site_id: str, time: datetime | None, n
         last_planned_run=planned,
         fits=fits_and_scores.fits(connection, site_id),
         scores=fits_and_scores.scores(connection, site_id),
-        order_book=orders.book(connection, site_id, since),
+        order_book=orders.with_revision(connection, site_id, since),
         weather=weather.known_at(connection, site_id, quantities_used(site), start),
     )
 

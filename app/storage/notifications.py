@@ -10,7 +10,7 @@ from sqlalchemy import ColumnElement, Connection, delete, insert, select, update
 from app.service.documents.alarms import AlarmEvent, Delivery
 from app.storage.tables import alarms, notifications
 
-_row = notifications.c
+_columns = notifications.c
 
 
 class Message(NamedTuple):
@@ -21,6 +21,7 @@ class Message(NamedTuple):
     body: str
     queued_at: datetime
     due_at: datetime
+    """When it is next tried. A claim moves this to the claim's end; it is null once sent or given up."""
     attempts: int = 0
 
 
@@ -32,7 +33,9 @@ def queue(connection: Connection, messages: Iterable[Message]) -> None:
 def withdraw(connection: Connection, alarm_id: str, event: AlarmEvent) -> None:
     """Delete this event's messages that no server has tried to send yet."""
     connection.execute(
-        delete(notifications).where(_row.alarm_id == alarm_id, _row.event == event, _row.attempts == 0)
+        delete(notifications).where(
+            _columns.alarm_id == alarm_id, _columns.event == event, _columns.attempts == 0
+        )
     )
 
 
@@ -41,14 +44,14 @@ def claim(connection: Connection, destination: str, now: datetime, until: dateti
 
     Messages about the same site and alarm code go out in order, so only the first of them can be claimed.
     """
-    fields = [_row[name] for name in Message._fields]
+    fields = [_columns[name] for name in Message._fields]
     query = select(alarms.c.site_id, alarms.c.code, *fields).select_from(notifications.join(alarms))
-    query = query.where(_row.due_at.is_not(None), _row.destination == destination)
+    query = query.where(_columns.due_at.is_not(None), _columns.destination == destination)
     first_of_each: dict[tuple[str, str], Message] = {}
-    for site_id, code, *values in connection.execute(query.order_by(_row.queued_at)):
+    for site_id, code, *values in connection.execute(query.order_by(_columns.queued_at)):
         first_of_each.setdefault((site_id, code), Message(*values))
     for message in first_of_each.values():
-        claiming = update(notifications).where(_row_of(message), _row.attempts == message.attempts)
+        claiming = update(notifications).where(_row_of(message), _columns.attempts == message.attempts)
         if message.due_at <= now and (
             connection.execute(claiming.values(attempts=message.attempts + 1, due_at=until)).rowcount
         ):
@@ -71,7 +74,9 @@ def record(
 def deliveries(connection: Connection, alarm_ids: Sequence[str]) -> dict[str, list[Delivery]]:
     found: dict[str, list[Delivery]] = defaultdict(list)
     query = (
-        select(notifications).where(_row.alarm_id.in_(alarm_ids)).order_by(_row.queued_at, _row.destination)
+        select(notifications)
+        .where(_columns.alarm_id.in_(alarm_ids))
+        .order_by(_columns.queued_at, _columns.destination)
     )
     for row in connection.execute(query).mappings():
         found[row["alarm_id"]].append(Delivery.model_validate(dict(row), extra="ignore"))
@@ -79,5 +84,5 @@ def deliveries(connection: Connection, alarm_ids: Sequence[str]) -> dict[str, li
 
 
 def _row_of(message: Message) -> ColumnElement[bool]:
-    same_news = (_row.alarm_id == message.alarm_id) & (_row.event == message.event)
-    return same_news & (_row.destination == message.destination)
+    same_news = (_columns.alarm_id == message.alarm_id) & (_columns.event == message.event)
+    return same_news & (_columns.destination == message.destination)

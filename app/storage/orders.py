@@ -1,4 +1,4 @@
-"""Operators' orders. None is ever deleted."""
+"""Stores operators' orders: timed instructions to the controller, such as an outage. None is ever deleted."""
 
 from datetime import UTC, datetime
 from typing import NamedTuple
@@ -12,8 +12,8 @@ from app.storage.tables import orders, sites
 from solver_core.site import Order
 
 
-class OrderBook(NamedTuple):
-    """The orders that a site's polls go by."""
+class SiteOrders(NamedTuple):
+    """A site's unexpired orders, with a revision that tells whether a copy of them is out of date."""
 
     revision: int = 0
     orders: tuple[Order, ...] = ()
@@ -25,7 +25,7 @@ def add(connection: Connection, order: StoredOrder) -> None:
     connection.execute(
         insert(orders).values(id=order.id, site_id=order.site, document=order.model_dump_json(), **times)
     )
-    _count_change(connection, order.site)
+    _raise_revision(connection, order.site)
 
 
 def withdraw(connection: Connection, order_id: str, key_name: str | None) -> StoredOrder:
@@ -36,7 +36,7 @@ def withdraw(connection: Connection, order_id: str, key_name: str | None) -> Sto
         order = order.model_copy(update={"withdrawn_at": now, "withdrawn_by": key_name})
         changes = {"withdrawn_at": now, "document": order.model_dump_json()}
         connection.execute(update(orders).where(orders.c.id == order_id).values(changes))
-        _count_change(connection, order.site)
+        _raise_revision(connection, order.site)
     return order
 
 
@@ -53,11 +53,11 @@ def unexpired(connection: Connection, site_id: str, since: datetime) -> list[Sto
     return sorted(_read(connection, query), key=lambda order: order.given_at)
 
 
-def book(connection: Connection, site_id: str, since: datetime) -> OrderBook:
+def with_revision(connection: Connection, site_id: str, since: datetime) -> SiteOrders:
     # The revision first: an order that is given meanwhile is then read again, rather than never.
     revision = connection.scalar(select(sites.c.orders_revision).where(sites.c.id == site_id)) or 0
     found = unexpired(connection, site_id, since)
-    return OrderBook(revision, tuple(order.for_planning() for order in found))
+    return SiteOrders(revision, tuple(order.for_planning() for order in found))
 
 
 def revisions(connection: Connection) -> dict[str, int]:
@@ -89,7 +89,7 @@ def _read(connection: Connection, query: Select) -> list[StoredOrder]:
     return [StoredOrder.model_validate_json(document) for document in connection.scalars(query)]
 
 
-def _count_change(connection: Connection, site_id: str) -> None:
+def _raise_revision(connection: Connection, site_id: str) -> None:
     connection.execute(
         update(sites).where(sites.c.id == site_id).values(orders_revision=sites.c.orders_revision + 1)
     )

@@ -228,7 +228,7 @@ class Policy:
                 rate[own, :, s] += sets.running_cost(s, flows.generated[own, :, s])
         hours = self.stages.hours
         standing = LACKING_MARGIN_FACTOR * self.stages.plant.energy_price * self._lacking_margin(stages)
-        standing += self.stages.of_sets("standing_cost", stages)[..., None]
+        standing += self.stages.of_sets("quiet_hours_cost", stages)[..., None]
         return hours * (probability * rate).sum(axis=-1)[..., None] + hours * standing[:, :, :, None]
 
     def _lacking_margin(self, stages: range) -> Array:

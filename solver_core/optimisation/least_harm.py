@@ -16,8 +16,8 @@ from solver_core.optimisation.highs import Point, SolverError
 from solver_core.optimisation.workspace import Workspace
 
 PRIORITIES = (
-    objectives.lost_power,
-    objectives.minimum_time_cut,
+    objectives.shed_and_surplus_power,
+    objectives.minimum_times_broken,
     objectives.lost_reserve,
     objectives.charge_out_of_range,
 )

@@ -40,6 +40,7 @@ def _cost_of(matrices: Matrices, name: str, by_node: Array, by_unit: Array | Non
 
 
 def risk(matrices: Matrices) -> Array:
+    """The nested average value-at-risk, which the model holds in one variable."""
     return _cost_of(matrices, "risk", np.ones(1))
 
 
@@ -49,34 +50,37 @@ def expected_cost(matrices: Matrices) -> Array:
     Among equal plans, that picks the one that curtails, dumps and burns fuel least and latest, and that keeps
     interchangeable storages equally full, though never by charging one from the other.
     """
-    plant, trace = matrices.problem.plant, WASTE_PRICE * _weights(matrices) * (1 + _earliness(matrices))
+    plant, waste_price = matrices.problem.plant, WASTE_PRICE * _weights(matrices) * (1 + _earliness(matrices))
     hours = matrices.problem.tree.horizon * plant.site.step_hours
     waste = np.zeros(len(plant.dispatched))
     waste[plant.columns.generators] = waste[plant.columns.dump_loads] = 1.0
+    # Using renewable power earns less than dumping it costs, so none is delivered only to be dumped.
     waste[plant.columns.renewables] = -0.5
     return (
+        # A chain is a stretch of the tree without branching, and is weighted as its first node is.
         _cost_of(matrices, "chain_cost", _weights(matrices))
-        + _cost_of(matrices, "power", trace, waste)
-        + _cost_of(matrices, "discharge", trace)
-        + _cost_of(matrices, "on", trace)
-        + _cost_of(matrices, "uneven", UNEVEN_CHARGE_WEIGHT * trace / hours)
+        + _cost_of(matrices, "power", waste_price, waste)
+        + _cost_of(matrices, "discharge", waste_price)
+        + _cost_of(matrices, "on", waste_price)
+        + _cost_of(matrices, "uneven", UNEVEN_CHARGE_WEIGHT * waste_price / hours)
     )
 
 
-def lost_power(matrices: Matrices) -> Array:
+def shed_and_surplus_power(matrices: Matrices) -> Array:
     """Expected shed load, where an earlier step and a dearer load count a little more, plus surplus power."""
     site, stage = matrices.problem.plant.site, matrices.problem.tree.stage
     prices, rank = np.unique([load.shed_cost for load in site.loads], return_inverse=True)
     by_node = _weights(matrices) * (1 + EARLINESS_WEIGHT / len(prices) * _earliness(matrices))
-    # A later surplus counts less. Otherwise it would pay to add to an early surplus by discharging, and to
-    # burn a later one as losses.
+    # A later surplus counts less, by the storages' losses, down to a floor. Otherwise it would pay to empty a
+    # storage into an early surplus, since refilling it takes up more than that of a later one.
     round_trip = min((s.charge_efficiency * s.discharge_efficiency for s in site.storages), default=1.0)
     fading = np.maximum(round_trip ** (stage - 1.0), SURPLUS_WEIGHT)
     shedding = _cost_of(matrices, "shed", by_node, 1 + rank / len(prices))
     return shedding + _cost_of(matrices, "surplus", SURPLUS_WEIGHT * fading * by_node)
 
 
-def minimum_time_cut(matrices: Matrices) -> Array:
+def minimum_times_broken(matrices: Matrices) -> Array:
+    """How far generators stop or start within their minimum up and down times."""
     return _expected_slack(matrices, "cut_short")
 
 

@@ -20,7 +20,11 @@ def step_costs(
     energy: Array,
     hours: Array | float,
 ) -> dict[str, Array]:
-    """The cost of each step, split into `COST_PARTS`. The caller keeps `terminal` only for a last step."""
+    """The cost of each step, split into `COST_PARTS`. The caller keeps `terminal` only for a last step.
+
+    `band` prices energy outside a storage's band, and `terminal` the capacity that is left empty.
+    `shortfall_cost` counts from the rating, whatever is available, as in Hans et al. (arXiv:1809.06062).
+    """
     site, columns = plant.site, plant.columns
     parts = {part: np.zeros(len(power)) for part in COST_PARTS}
     for column, generator in enumerate(site.generators):
@@ -35,9 +39,9 @@ def step_costs(
         parts["renewables"] += hours * renewable.curtailment_cost * curtailed
     for dump_load, consumed in zip(site.dump_loads, power[:, columns.dump_loads].T, strict=True):
         parts["dump_loads"] += hours * dump_load.cost_per_energy * consumed
-    for storage, given, stored in zip(site.storages, power[:, columns.storages].T, energy.T, strict=True):
+    for storage, discharge, stored in zip(site.storages, power[:, columns.storages].T, energy.T, strict=True):
         outside_band = np.abs(stored - np.clip(stored, storage.band_min, storage.band_max))
-        parts["wear"] += hours * storage.wear_cost * np.maximum(given, 0.0)
+        parts["wear"] += hours * storage.wear_cost * np.maximum(discharge, 0.0)
         parts["band"] += hours * storage.band_cost * outside_band
         parts["terminal"] += storage.terminal_value * np.maximum(storage.capacity - stored, 0.0)
     return parts
@@ -53,8 +57,7 @@ def stored_energy_worth(site: Site) -> tuple[float | None, float]:
     unit = min(
         site.generators, key=lambda each: full_load_cost(with_fuel_priced(each, site.fuel)) / each.p_max
     )
-    stored = unit.p_max * max(storage.charge_efficiency for storage in site.storages)
+    stored_an_hour = unit.p_max * max(storage.charge_efficiency for storage in site.storages)
     fuel = fuel_per_hour(unit, site.fuel, site.power_unit, np.ones(1), np.array([unit.p_max]))
-    return None if fuel is None else float(fuel[0]) / stored, full_load_cost(
-        with_fuel_priced(unit, site.fuel)
-    ) / stored
+    cost = full_load_cost(with_fuel_priced(unit, site.fuel))
+    return None if fuel is None else float(fuel[0]) / stored_an_hour, cost / stored_an_hour

@@ -18,8 +18,8 @@ def _minutes(text: str) -> int:
 
 def _as_time_of_day(text: str) -> str:
     parts = text.split(":")
-    is_written_so = len(parts) > 1 and parts[2:] in ([], ["00"]) and len(parts[1]) == 2
-    if not (is_written_so and all(part.isascii() and part.isdigit() for part in parts)):
+    is_hours_and_minutes = len(parts) > 1 and parts[2:] in ([], ["00"]) and len(parts[1]) == 2
+    if not (is_hours_and_minutes and all(part.isascii() and part.isdigit() for part in parts)):
         raise ValueError('must be a time of day, such as "22:00"')
     if int(parts[1]) > 59 or _minutes(text) > MINUTES_A_DAY:
         raise ValueError("must lie between 00:00 and 24:00")
@@ -51,10 +51,11 @@ def _as_list(given: Any) -> Any:
 DailyHours = Annotated[list[DailyWindow], Field(max_length=MAX_DAILY_WINDOWS), BeforeValidator(_as_list)]
 
 
-def minutes_by_step(hours: list[DailyWindow], step_minutes: int) -> Mask:
+def minutes_in_windows(windows: list[DailyWindow], step_minutes: int) -> Mask:
     """Whether each minute of a day lies in a window, with a row a step and a column a minute of the step."""
     within, minute = np.zeros(MINUTES_A_DAY, dtype=bool), np.arange(MINUTES_A_DAY)
-    for window in hours:
+    for window in windows:
         begun, ended = minute >= _minutes(window.from_), minute >= _minutes(window.until)
-        within |= begun & ~ended if window.from_ < window.until else begun | ~ended
+        passes_midnight = window.from_ >= window.until
+        within |= (begun | ~ended) if passes_midnight else (begun & ~ended)
     return within.reshape(-1, step_minutes)

@@ -11,7 +11,7 @@ import numpy as np
 
 from solver_core.arrays import Array, Mask
 from solver_core.site.clock import step_length
-from solver_core.site.daily_hours import minutes_by_step
+from solver_core.site.daily_hours import minutes_in_windows
 from solver_core.site.derating import limited, out_of_service
 from solver_core.site.orders import UNITS_OF_KIND, Order
 from solver_core.site.site import Site
@@ -117,7 +117,7 @@ class Timetable:
     @cached_property
     def _quiet_steps(self) -> dict[int, Mask]:
         return {
-            g: minutes_by_step(unit.quiet_hours, self.site.step_minutes).max(axis=1)
+            g: minutes_in_windows(unit.quiet_hours, self.site.step_minutes).max(axis=1)
             for g, unit in enumerate(self.site.generators)
             if unit.quiet_hours
         }

@@ -9,7 +9,7 @@ from solver_core.errors import InputError
 from solver_core.limits import MAX_CURVE_POINTS, MAX_MAGNITUDE
 from solver_core.schema import Flag, Identifier, NonNegative, NonPositive, Number, Positive, Schema, Whole
 from solver_core.site.curves import CurvePoints, PowerCurve, WindCurve, curve_between, rises
-from solver_core.site.daily_hours import DailyHours, minutes_by_step
+from solver_core.site.daily_hours import DailyHours, minutes_in_windows
 from solver_core.site.derived import Derivable
 
 Minutes = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=14 * 24 * 60)]
@@ -266,7 +266,7 @@ class FlexibleLoad(Derivable, Unit):
 
     def open_steps(self, step_minutes: int) -> Mask:
         """The steps of a day in which it may run."""
-        return minutes_by_step(self.hours, step_minutes).min(axis=1) | (not self.hours)
+        return minutes_in_windows(self.hours, step_minutes).min(axis=1) | (not self.hours)
 
 
 def _check_power_range(unit: Generator | FlexibleLoad) -> None:

@@ -38,7 +38,7 @@ def update_log(
     for code, notice in present.items():
         if code not in logged:
             _raise(connection, site_id, notice, to)
-        elif notice.severity == "critical" != logged[code].severity:
+        elif _has_turned_critical(logged[code], notice):
             worse = {"severity": notice.severity, "message": notice.message}
             alarms.change(connection, logged[code].id, **worse)
             _queue_messages(connection, logged[code].model_copy(update=worse), "worsened", to)
@@ -59,7 +59,7 @@ def _raise(connection: Connection, site_id: str, notice: Notice, to: Sequence[st
     if last is not None and last.repeats:
         # The last message said that it is active, which is true again, so the delayed "cleared" is dropped.
         notifications.withdraw(connection, last.id, "cleared")
-        if not notice.severity == "critical" != last.severity:
+        if not _has_turned_critical(last, notice):
             return
     _queue_messages(connection, alarm, "raised", to)
 
@@ -81,3 +81,7 @@ def _queue_messages(connection: Connection, alarm: Alarm, event: AlarmEvent, to:
             lines.append(f"Order in force: {order.in_words(site)}. {order.note or ''}".strip())
     body = "\n".join([site.name, *lines]).strip()
     notifications.queue(connection, (Message(alarm.id, event, each, title, body, now, due_at) for each in to))
+
+
+def _has_turned_critical(logged: Alarm, found: Notice) -> bool:
+    return found.severity == "critical" and logged.severity != "critical"

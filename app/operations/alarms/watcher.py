@@ -35,14 +35,16 @@ class AlarmWatcher:
         except DatabaseDownError:
             self._paused_until = time.monotonic() + AFTER_OUTAGE_S
             raise
-        for site_id in outdated if time.monotonic() >= self._paused_until else ():
+        if time.monotonic() < self._paused_until:
+            return
+        for site_id in outdated:
             unwritten = [decision for decision in self._unwritten() if decision.site == site_id]
             await self._database.run(
                 partial(update_log, site_id=site_id, unwritten=unwritten, to=self._destinations)
             )
 
     def _outdated_sites(self, connection: Connection) -> list[str]:
-        """The ids of the sites whose logged alarms differ from those that are active now."""
+        """The sites with an alarm that has risen, cleared or turned critical since it was logged."""
         latest = {}
         for site_id, decision_id in run_queries.latest_ids(connection).items():
             known = self._latest.get(site_id)
@@ -57,10 +59,11 @@ class AlarmWatcher:
                 known = site, decision
             latest[site_id] = known
         self._latest, logged, now = latest, alarms.active_severities(connection), datetime.now(UTC)
-        outdated = list(logged.keys() - latest.keys())
+        outdated = list(logged.keys() - latest.keys())  # Retired sites, whose alarms must clear.
         for site_id, (site, decision) in latest.items():
-            present, active = alarms_of(site, decision, now), logged.get(site_id, {})
-            has_worsened = any(each.severity == "critical" != active.get(each.code) for each in present)
-            if has_worsened or {each.code for each in present} != active.keys():
+            found, severities = alarms_of(site, decision, now), logged.get(site_id, {})
+            critical = [each.code for each in found if each.severity == "critical"]
+            has_worsened = any(severities.get(code) != "critical" for code in critical)
+            if has_worsened or {each.code for each in found} != severities.keys():
                 outdated.append(site_id)
         return outdated
