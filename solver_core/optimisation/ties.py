@@ -13,9 +13,10 @@ from solver_core.optimisation.switches import SETTLED
 from solver_core.plan.plan import Plan
 from solver_core.site.fuel import running_cost
 
-# Up to this many integer variables, a short MILP breaks ties; with more, needless generators are sought one
-# by one. The look-ahead leaves few ties, so it goes without the MILP, which would take a third of its time.
+# Up to this many integer variables and tree nodes, a short MILP breaks ties; beyond, it takes half the solve,
+# so needless generators are sought one by one. The look-ahead leaves few ties, and also goes without it.
 FEW_SWITCHES = 48
+FEW_NODES = 50
 # Limits on effort, which trade expected cost against time (benchmarks/speed.py): the MILP's branch-and-bound
 # nodes, its solves, and the generator stops and swaps that are tried.
 TIE_NODES = 100
@@ -30,10 +31,11 @@ def break_ties(relaxation: Relaxation, best_found: BestFound) -> None:
     ceiling = best_found.incumbent.plan.objective / problem.cost_base * (1 + 1e-9) + 1e-9
     workspace.program.set_bounds(np.flatnonzero(relaxation.risk), np.array([-np.inf]), np.array([ceiling]))
     _offer_cheapest(relaxation, best_found, best_found.incumbent.values)
-    if len(workspace.whole) > FEW_SWITCHES or problem.cost_to_go is not None:
-        _stop_needless_generators(relaxation, best_found)
-    else:
+    is_small = len(workspace.whole) <= FEW_SWITCHES and len(problem.tree) <= FEW_NODES
+    if is_small and problem.cost_to_go is None:
         _search_briefly(relaxation, best_found)
+    else:
+        _stop_needless_generators(relaxation, best_found)
     _lift_needless_caps(relaxation, best_found)
     _undo_needless_swaps(relaxation, best_found)
 
