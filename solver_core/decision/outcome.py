@@ -228,7 +228,7 @@ class Outcome(Schema):
     bound: float | None = None
     """A proven lower bound on the risk of the best plan, in the site's currency."""
     gap: float | None = None
-    """`(objective − bound) / objective`, or 0 when both are negligible."""
+    """`objective − bound` as a share of `objective`, or 0 when both are negligible."""
     expected_cost: float | None = None
     """The plan's mean discounted cost, with any cost-to-go, in the site's currency. Null in a fallback."""
     warnings: list[Notice] = []

@@ -44,7 +44,7 @@ class WeatherEffect(Schema):
     """What the weather feed does to a unit's forecast, for each step up to the end of the look-ahead."""
 
     weight: list[float]
-    """The weather feed's weight in each step, from 0 (history alone) to 1."""
+    """The weather feed's share of the forecast in each step. At 0, history alone counts."""
     with_weather: Band
     """The forecast that was used, with the feed at that weight."""
     without_weather: Band

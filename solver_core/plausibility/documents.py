@@ -23,11 +23,11 @@ class Comparison(Schema):
     """A storage's reported energy against its power over some steps, in `power_unit` times an hour."""
 
     anchor: float
-    """The reported energy at the start of those steps."""
+    """The reported energy at the start of those steps, in `power_unit` times an hour."""
     change: float = 0.0
-    """By how much the power since then must have changed the charge."""
+    """By how much the power since then must have changed the energy, in `power_unit` times an hour."""
     doubt: float = 0.0
-    """How far off `change` may be."""
+    """How far off `change` may be, in `power_unit` times an hour."""
 
 
 class ChargeCount(Schema):

@@ -13,7 +13,7 @@ DerivedValue = StrictInt | Number | Annotated[list[Whole], Field(max_length=MAX_
 
 class Derivable(Schema):
     derived: Annotated[dict[Identifier, DerivedValue], Field(max_length=20)] = {}
-    """The fields that were left out, with the defaults that were derived for them.
+    """The fields that were left out, with the defaults that were derived for them, each in its field's unit.
 
     If this is sent back, a field that still has its derived value counts as left out.
     """

@@ -288,7 +288,7 @@ class Line(Schema):
     susceptance: Annotated[float, Field(strict=True, ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE)]
     """Series susceptance, a negative number, in the site's `power_unit` at nominal voltage."""
     conductance: NonNegative = 0.0
-    """Series conductance, in the unit of `susceptance`. Only the simulated plant uses it, for losses."""
+    """Series conductance, in `power_unit` at nominal voltage. It sets the simulated plant's losses."""
     p_max: Positive
     """Most flow in either direction, in the site's `power_unit`."""
 
