@@ -118,8 +118,7 @@ def _print_report(report: "ImportReport", file: CsvReport) -> None:
         report.series, {name: f" from the column {read.column!r}" for name, read in file.series.items()}
     )
     for skipped in file.skipped:
-        what = f"values of {skipped.series}" if skipped.series else "rows"
-        typer.echo(f"Skipped {skipped.count:,} {what}, first in line {skipped.lines[0]}: {skipped.reason}")
+        typer.echo(skipped.in_words())
     if file.ignored_columns:
         typer.echo(f"Ignored the columns {', '.join(map(repr, file.ignored_columns))}.")
     for warning in file.warnings + report.warnings:

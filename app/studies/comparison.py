@@ -41,7 +41,8 @@ RARE_FIGURES = (
 METHOD = (
     "Operating cost is fuel, switching, renewables' shortfall and curtailment, dump loads and wear. Net "
     "operating cost adds the fall in stored energy, at the site's terminal_value or else at what it costs to "
-    "store it from the generators at full load. Storage cost is that of leaving the band. "
+    "store it from the generators at full load, so it is lower when the storages end fuller. Storage cost is "
+    "the penalty for leaving the band. "
     "Total cost is the last two together; unserved energy and violations have no price in it."
 )
 

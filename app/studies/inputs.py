@@ -94,7 +94,7 @@ def measured_source(site: Site, path: Path, options: CsvOptions) -> Source:
     content = read_file("history", path, "Give a CSV file, or leave it out to run on synthetic data.")
     samples, report = read_csv(content, site, options)
     require_series(site, samples)
-    skipped = [f"{entry.count} left out of {path.name}: {entry.reason}" for entry in report.skipped]
+    skipped = [entry.in_words() for entry in report.skipped]
     return Source(samples, path.name, [notice.message for notice in report.warnings] + skipped)
 
 

@@ -1,4 +1,4 @@
-"""A back-test's result in one sentence, whoever wins."""
+"""A back-test's result in words, whoever wins."""
 
 from collections.abc import Mapping
 
@@ -28,12 +28,20 @@ def verdict(site: Site, controller: Metrics, rules: Mapping[str, Metrics]) -> st
         comparison = f"{amount} {'more' if extra > 0 else 'less'} than"
     currency = f" {site.currency}" if site.currency else ""
     costs = f"{number(controller.total_cost)} against {number(rule.total_cost)}{currency}"
-    safety = f"broke a limit in {controller.violating_steps} of the steps against {rule.violating_steps}"
-    if controller.unserved_energy or rule.unserved_energy:
-        lost = f"{number(controller.unserved_energy)} {site.energy_unit} of load"
-        safety += f", losing {lost} against {number(rule.unserved_energy)}"
-    fuel = _of_fuel(site, controller, rule)
-    return f"islandmpc cost {comparison} the best rule, {name} ({costs}), and {safety}.{fuel}"
+    safety, fuel = _of_safety(site, controller, rule), _of_fuel(site, controller, rule)
+    return f"islandmpc cost {comparison} the best rule, {name} (total cost {costs}). {safety}.{fuel}"
+
+
+def _of_safety(site: Site, controller: Metrics, rule: Metrics) -> str:
+    own, rules = controller.violating_steps, rule.violating_steps
+    has_lost_load = controller.unserved_energy or rule.unserved_energy
+    if not (own or rules or has_lost_load):
+        return "Neither broke a limit"
+    limits = f"It broke a limit in {own} of the steps against the rule's {rules}"
+    if not has_lost_load:
+        return limits
+    lost = f"{number(controller.unserved_energy)} {site.energy_unit} of load"
+    return f"{limits}, losing {lost} against {number(rule.unserved_energy)}"
 
 
 def _of_fuel(site: Site, controller: Metrics, rule: Metrics) -> str:

@@ -32,9 +32,7 @@ def read_csv(path: str | PathLike[str], site: Site | Mapping[str, Any], **option
     site = Site.model_validate(site)
     lists = {name: [value] for name, value in options.items() if _is_one_of_several(name, value)}
     samples, report = reader.read_csv(Path(path).read_bytes(), site, CsvOptions(**options | lists))
-    skipped = [
-        f"{entry.count} left out of {entry.series or 'the rows'}: {entry.reason}" for entry in report.skipped
-    ]
+    skipped = [entry.in_words() for entry in report.skipped]
     warn_of([*(notice.message for notice in report.warnings), *skipped])
     spans = [_span(site, own) for own in samples.values()]
     start, end = min(span[0] for span in spans), max(span[1] for span in spans)

@@ -47,7 +47,7 @@ export async function render({ id, query, me }) {
     advice,
     panel(
       "Standing",
-      null,
+      "Each as it was worded when it rose. Now and next shows the present state.",
       h("div.fields", field("Your name", name, "It is logged with what you acknowledge.")),
       standing,
     ),

@@ -85,6 +85,10 @@ class Skipped(Schema):
     lines: list[int]
     """The first few line numbers."""
 
+    def in_words(self) -> str:
+        what = f"values of {self.series}" if self.series else "rows"
+        return f"Skipped {self.count:,} {what}, first in line {self.lines[0]}: {self.reason}"
+
 
 class CsvReport(Schema):
     """How a file was read."""

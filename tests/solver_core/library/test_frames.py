@@ -103,7 +103,7 @@ def test_a_file_comes_back_as_step_means_with_error_codes_as_gaps(history, tmp_p
     halves.iloc[20:22] = -9999
     halves.rename(columns={"town": "Load"}).to_csv(tmp_path / "log.csv", sep=";", decimal=",")
     expected = history.mask(history.index.to_series() == history.index[10], axis=0)
-    with pytest.warns(UserWarning, match="4 left out of (town|wind): The cell is empty"):
+    with pytest.warns(UserWarning, match=r"Skipped 4 values of (town|wind), first in line \d+: The cell is"):
         read = read_csv(tmp_path / "log.csv", SITE, column="town=Load")
     assert read.index.equals(history.index)
     np.testing.assert_allclose(read[list(history)], expected)
