@@ -42,9 +42,11 @@ def span_of(site: Site, samples: Mapping[str, Samples], period: StudyPeriod) -> 
         lead = (period.from_day - 1) * day
     steps = ceil(period.days * day) if period.days else min(ceil(period.usual_days * day), covered - lead)
     if steps < 1 or lead + steps > covered:
+        # Rounded down, or a history that is one step short would seem long enough.
+        days = covered * 100 // day / 100
         raise InputError(
             "days",
-            f"The history covers {covered / day:.4g} days from {local_label(site, first)}, which is too "
+            f"The history covers {days:g} days from {local_label(site, first)}, which is too "
             f"few for {period.days or period.usual_days:g} days from day {lead // day + 1}. "
             "Lower --from-day or --days.",
         )
