@@ -2,7 +2,7 @@ import pytest
 
 from app.example_sites import EXAMPLE_NAMES, example_site
 from solver_core import Site
-from solver_core.site.sanity_checks import doubts
+from solver_core.site.sanity_checks import sanity_warnings
 from tests.app.polls import history, stamp
 
 VILLAGE = example_site("village").model_dump(mode="json", exclude_unset=True)
@@ -10,7 +10,7 @@ VILLAGE = example_site("village").model_dump(mode="json", exclude_unset=True)
 
 @pytest.mark.parametrize("name", EXAMPLE_NAMES)
 def test_no_example_is_doubted(name):
-    assert doubts(example_site(name)) == []
+    assert sanity_warnings(example_site(name)) == []
 
 
 @pytest.mark.parametrize(
@@ -28,7 +28,7 @@ def test_no_example_is_doubted(name):
 )
 def test_figures_that_hardly_belong_together_are_questioned(kind, changes, said):
     site = Site.model_validate(VILLAGE | {"fuel": {"price": 1}, kind: [VILLAGE[kind][0] | changes]})
-    assert [said in doubt.message for doubt in doubts(site)] == [True]
+    assert [said in warning.message for warning in sanity_warnings(site)] == [True]
 
 
 def test_a_check_gives_the_defaults_or_the_errors_and_stores_nothing(client):

@@ -7,7 +7,7 @@ from pathlib import Path
 from benchmarks.live_server import COMMAND, LiveServer, wait_until
 from tests.app.polls import codes
 
-GATEWAY = Path(__file__).parents[2] / "examples" / "gateway.py"
+GATEWAY = Path(__file__).parents[3] / "examples" / "gateway.py"
 
 
 def test_the_demo_prints_a_decision_and_a_working_curl_line_and_keeps_to_its_own_database(tmp_path):

@@ -443,5 +443,5 @@ def test_now_and_next_tells_what_runs_and_an_alarm_is_acknowledged_on_a_phone(pa
     wait_until(lambda: client.get(f"{site}/alarms").json()["items"])
     page.reload()
     press(page, "Acknowledge")
-    expect(region(page, "InitialState")).to_contain_text(f"Acknowledged by {MARKUP}")
+    expect(region(page, "Standing")).to_contain_text(f"Acknowledged by {MARKUP}")
     assert page.evaluate("document.documentElement.scrollWidth") == 390

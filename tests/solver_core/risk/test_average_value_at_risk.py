@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from solver_core.errors import InputError
-from solver_core.risk import average_value_at_risk as module
+from solver_core.risk import one_step
 from solver_core.risk.one_step import average_value_at_risk, risk_adjusted_probability
 
 COSTS, PROBABILITIES = [5, 4, 6, 2], [0.1, 0.2, 0.3, 0.4]
@@ -51,6 +51,6 @@ def test_bad_arguments_are_named(arguments, field):
 
 
 def test_the_docstring_examples_hold():
-    results = doctest.testmod(module)
+    results = doctest.testmod(one_step)
     assert results.attempted >= 2
     assert not results.failed
