@@ -1,6 +1,7 @@
 """Logs as one JSON object a line, so that users' text can never forge a line."""
 
 import logging
+import warnings
 
 import structlog
 
@@ -24,6 +25,8 @@ def configure_logging(level: str) -> None:
     )
     logging.basicConfig(handlers=[handler], level=level.upper(), force=True)
     logging.captureWarnings(True)
+    # FastAPI hides this warning about its own fields, but in a way that fails when two threads do it at once.
+    warnings.filterwarnings("ignore", "The 'alias' attribute with value .* has no effect")
     for chatty in ("alembic", "httpx", "celery.app.trace", "celery.worker.strategy"):
         logging.getLogger(chatty).setLevel(logging.WARNING)
     # Apprise's log lines may hold a destination's credentials. The notifier logs each failure itself.
