@@ -10,7 +10,7 @@ import numpy as np
 from solver_core.arrays import Array, Mask
 from solver_core.errors import InputError
 from solver_core.forecasting.autoregression import impulse_response, last_seen
-from solver_core.forecasting.fits import ArimaFit, steps_to_fit
+from solver_core.forecasting.fits import ArimaFit, Fits, fits_due, steps_to_fit
 from solver_core.forecasting.process import Model, Process, shock_table
 from solver_core.history.cleaning import CleanSeries, clean_series
 from solver_core.history.documents import StepHistory
@@ -21,6 +21,14 @@ from solver_core.site.units import Arima
 MOST_ITERATIONS = 50
 # The likelihood's cost grows with the cube of the longest lag. Beyond this, least squares must do.
 LONGEST_EXACT_LAG = 110
+
+
+def renewed_fits(site: Site, history: StepHistory, fits: Fits | None = None) -> dict[str, ArimaFit]:
+    """`fits`, with those that are due made afresh."""
+    return {
+        **(fits or {}),
+        **{unit: fit_arima(site, unit, history) for unit in fits_due(site, history, fits)},
+    }
 
 
 def fit_arima(site: Site, unit_id: str, history: StepHistory) -> ArimaFit:

@@ -11,8 +11,7 @@ from solver_core.decision.outcome import Outcome
 from solver_core.decision.planning import decide
 from solver_core.decision.poll import Poll
 from solver_core.decision.situation import situate
-from solver_core.forecasting.arima import fit_arima
-from solver_core.forecasting.fits import fits_due
+from solver_core.forecasting.arima import renewed_fits
 from solver_core.history.stamps import samples_of
 from solver_core.library.frames import end_of, history_of
 from solver_core.optimisation.solver import NoPlanError
@@ -47,7 +46,7 @@ def solve(
     given = [Order.model_validate({"id": str(number), **order}) for number, order in enumerate(orders, 1)]
     feed = feed_of(site, [WeatherForecast.model_validate(forecast) for forecast in weather])
     situation = situate(site, poll, samples, now=now, orders=check_orders(site, given), weather=feed)
-    fits = {unit: fit_arima(site, unit, situation.history) for unit in fits_due(site, situation.history)}
+    fits = renewed_fits(site, situation.history)
     try:
         return decide(situation, fits=fits)
     except NoPlanError as error:

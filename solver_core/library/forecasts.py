@@ -8,8 +8,7 @@ import pandas as pd
 
 from solver_core.decision.outlook import forecast_only
 from solver_core.decision.situation import resolve_control
-from solver_core.forecasting.arima import fit_arima
-from solver_core.forecasting.fits import fits_due
+from solver_core.forecasting.arima import renewed_fits
 from solver_core.history.stamps import samples_of
 from solver_core.library.frames import end_of, history_of, warn_of
 from solver_core.plausibility.checks import cross_check
@@ -32,12 +31,12 @@ def forecast(
     """
     site = Site.model_validate(site)
     samples = samples_of(site, history_of(site, history))
-    moment = end_of(site, samples) if time is None else pd.Timestamp(time).to_pydatetime()
-    start = planned_step(site, moment, now=end_of(site, samples))
+    end = end_of(site, samples)
+    start = planned_step(site, end if time is None else pd.Timestamp(time).to_pydatetime(), now=end)
     site, settings = resolve_control(site, Control.model_validate(control or {}), "", start)
     site.check_control(settings)
     checked = cross_check(site, samples, start, None)
-    fits = {unit: fit_arima(site, unit, checked.history) for unit in fits_due(site, checked.history)}
+    fits = renewed_fits(site, checked.history)
     made, notices = forecast_only(site, settings, start, checked.history, fits)
     warn_of(notice.message for notice in [*checked.warnings, *notices] if notice.severity != "info")
     return made.to_frame().tz_convert(site.timezone)

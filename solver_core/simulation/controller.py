@@ -11,8 +11,8 @@ from solver_core.decision.planning import decide
 from solver_core.decision.poll import Poll
 from solver_core.decision.previous import Previous
 from solver_core.decision.situation import Situation, situate
-from solver_core.forecasting.arima import fit_arima
-from solver_core.forecasting.fits import ArimaFit, fits_due
+from solver_core.forecasting.arima import renewed_fits
+from solver_core.forecasting.fits import ArimaFit
 from solver_core.history.documents import Samples
 from solver_core.history.needs import history_steps
 from solver_core.optimisation.solver import NoPlanError
@@ -61,8 +61,7 @@ def answer_poll(
         orders=orders,
         weather=weather,
     )
-    due = fits_due(site, situation.history, memory.fits)
-    fits = memory.fits | {unit: fit_arima(site, unit, situation.history) for unit in due}
+    fits = renewed_fits(site, situation.history, memory.fits)
     try:
         outcome = decide(situation, fits=fits)
     except NoPlanError as error:
