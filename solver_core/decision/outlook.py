@@ -28,6 +28,7 @@ from solver_core.tree.documents import GivenForecast, GivenTree
 from solver_core.tree.extremes import extreme_paths, with_extremes
 from solver_core.tree.given import read_tree
 from solver_core.tree.moments import match_moments
+from solver_core.tree.reduction import FEW_CANDIDATES, MOST_CANDIDATES
 from solver_core.tree.scenario_tree import ScenarioTree
 
 
@@ -146,9 +147,11 @@ def _reduced_tree(site: Site, control: Control, paths: Paths, keep_values: bool)
     With `keep_values`, every node holds the values of one path: a caller's scenarios are not altered.
     """
     power = paths.power[:, : control.horizon]
-    tree = build_tree(tuple(unit.id for unit in site.measured_units), power, control.branching)
+    looks_ahead = control.lookahead_hours > 0
+    candidates = FEW_CANDIDATES if looks_ahead and not keep_values else MOST_CANDIDATES
+    tree = build_tree(tuple(unit.id for unit in site.measured_units), power, control.branching, candidates)
     if not keep_values:
-        tree = match_moments(tree, power, full_first_spread=control.lookahead_hours > 0)
+        tree = match_moments(tree, power, full_first_spread=looks_ahead)
     if not control.extreme_scenarios:
         return tree
     is_load = np.array([isinstance(unit, Load) for unit in site.measured_units])

@@ -67,8 +67,9 @@ def cost_to_go_of(cuts: list[Cut], site: Site, energy_prices: Array) -> CostToGo
 def _cuts(cost_to_go: CostToGo | None) -> list[dict[str, Any]] | None:
     if cost_to_go is None:
         return None
-    columns = [(getattr(cost_to_go, name) + 0).tolist() for name in Cut.model_fields]
-    return [dict(zip(Cut.model_fields, row, strict=True)) for row in zip(*columns, strict=True)]
+    names = list(Cut.model_fields)
+    columns = [(getattr(cost_to_go, name) + 0).tolist() for name in names]
+    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
 def _by_id(units: Sequence[Unit | Line], table: Array) -> list[dict[str, float]]:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from solver_core.arrays import Array, Indices
+from solver_core.arrays import Array, Indices, quantiles
 from solver_core.decision.outcome import (
     FlexibleLoadSchedule,
     GeneratorSchedule,
@@ -81,8 +81,8 @@ class PlanWithLookahead:
         assert self.policy is not None
         plan, rollout = self.solution.plan, self._rollout
         in_tree = sum(plan.cost_parts[part] for part in OPERATING_PARTS) / plan.problem.discount
-        later = rollout.cost.sum(axis=0) - self.policy.storage.terminal_value * rollout.energy[-1]
-        return float(plan.problem.tree.probability @ in_tree + later.mean())
+        later = rollout.mean_cost() - self.policy.storage.terminal_value * rollout.energy[-1].mean()
+        return float(plan.problem.tree.probability @ in_tree + later)
 
     def shortfall(self) -> ShortfallRisk | None:
         """The risk of losing load, or None: exact within the tree, and from the sample runs after it."""
@@ -121,14 +121,14 @@ class PlanWithLookahead:
     def _past_the_tree(self, policy: Policy) -> tuple[Array, Array, Array]:
         """The tables of `_of_the_tree` for the steps after the tree, from the sample runs."""
         plan, rollout, steps = self.solution.plan, self._rollout, policy.stages.lattice.stage_steps
-        ends = np.quantile(np.vstack([self._pooled_energy, rollout.energy]), QUANTILES, axis=1)
+        ends = quantiles(np.vstack([self._pooled_energy, rollout.energy]).T, QUANTILES)
         moments = np.arange(1, steps * len(rollout.energy) + 1) / steps
         pooled = np.column_stack([np.interp(moments, np.arange(len(row)), row) for row in ends])
         # Storages in service are taken to be equally full. The others rest.
         shared = pooled[:, :, None] / (policy.storage.capacity or 1.0) * plan.problem.plant.capacity
         return (
-            np.repeat(rollout.on.mean(axis=1), steps, axis=0),
-            np.repeat(rollout.power.mean(axis=1), steps, axis=0),
+            np.repeat(rollout.mean_commitment(), steps, axis=0),
+            np.repeat(rollout.mean_power(), steps, axis=0),
             np.where(policy.storage.weights > 0, shared, plan.energy[-1]),
         )
 

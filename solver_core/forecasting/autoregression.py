@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import lfilter, lfiltic
+from scipy.signal import lfilter
 
 from solver_core.arrays import Array, Indices, Mask
 from solver_core.forecasting.process import Process, shock_table
@@ -75,7 +75,7 @@ def autoregress(
     newest, newest_measured = last_seen(anomalies)[-1], last_seen(measured)[-1]
     unseen = calendar.past - 1 - newest
     unsure = min(newest - newest_measured, calendar.steps(UNSURE_HOURS))
-    state = lfiltic([1.0], polynomial, filled[newest::-1][: len(polynomial) - 1])
+    state = _filter_state(polynomial, filled[: newest + 1])
     days = (newest + 1 - np.isnan(anomalies).argmin()) / calendar.day
     # A profile fits its first day or two almost perfectly, which says little of the errors to come.
     overfit = LEAST_OVERFIT + prior.overfit_days / max(days, 1.0)
@@ -99,17 +99,27 @@ def last_seen(values: Array) -> Indices:
     return np.maximum.accumulate(np.where(np.isnan(values), -1, np.arange(len(values))))
 
 
+def _filter_state(polynomial: Array, past: Array) -> Array:
+    """The state of `lfilter` after these values. SciPy's `lfiltic` gives the same, in a slow loop."""
+    latest = past[1 - len(polynomial) :]
+    return -np.convolve(polynomial, latest)[len(latest) :]
+
+
 def _fit(measured: Array, filled: Array, calendar: StepCalendar, prior: Prior) -> tuple[Array, Array]:
     """The lag polynomial, and the residual of each measured step that follows another."""
     windows = _windows(calendar)
     features = _window_means(filled, windows)
-    usable = ~np.isnan(np.diff(measured, prepend=np.nan))
-    weights = _ridge(features[usable], measured[usable], prior.persistence(calendar.step_hours))
-    return _polynomial(weights, windows), np.where(usable, measured - features @ weights, np.nan)
+    usable = np.concatenate([[False], ~np.isnan(measured[1:] - measured[:-1])])
+    weights = _ridge(
+        features.compress(usable, axis=1), measured[usable], prior.persistence(calendar.step_hours)
+    )
+    return _polynomial(weights, windows), np.where(usable, measured - weights @ features, np.nan)
 
 
 def _filled(anomalies: Array, calendar: StepCalendar) -> Array:
     """The anomalies with each gap holding the last value, fading. Interpolation would leak the future."""
+    if not np.isnan(anomalies).any():
+        return anomalies
     source = last_seen(anomalies)
     hours = (np.arange(len(anomalies)) - source) * calendar.step_hours
     return np.where(source < 0, 0.0, anomalies[source] * np.exp(-hours / FILL_HOURS))
@@ -123,26 +133,23 @@ def _windows(calendar: StepCalendar) -> list[tuple[int, int]]:
 
 
 def _window_means(filled: Array, windows: list[tuple[int, int]]) -> Array:
-    sums = np.concatenate([[0.0], np.cumsum(filled)])
-    steps = np.arange(len(filled))
-    return np.column_stack(
-        [
-            (sums[np.maximum(steps - first + 1, 0)] - sums[np.maximum(steps - last, 0)]) / (last - first + 1)
-            for first, last in windows
-        ]
-    )
+    """Regressors by steps. The time before the history counts as zero."""
+    longest = max(last for _, last in windows)
+    sums = np.concatenate([np.zeros(longest + 1), filled.cumsum()])
+    before = [sums[longest - lag :][: len(filled)] for first, last in windows for lag in (first - 1, last)]
+    return np.subtract(before[::2], before[1::2]) / [[last - first + 1] for first, last in windows]
 
 
 def _ridge(features: Array, targets: Array, persistence: float) -> Array:
     """Ridge regression, shrunk towards an AR(1) model with this `persistence`."""
-    prior = np.zeros(features.shape[1])
+    prior = np.zeros(len(features))
     prior[0] = persistence
-    surprises = targets - features @ prior
+    surprises = targets - prior @ features
     if not surprises.any():
         return prior
-    penalty = PRIOR_WEIGHT * (np.mean(surprises**2) + 10 * np.mean(targets**2) / len(targets))
-    gram = features.T @ features + penalty * np.eye(len(prior))
-    return prior + np.linalg.solve(gram, features.T @ surprises)
+    penalty = PRIOR_WEIGHT * (surprises @ surprises + 10 * (targets @ targets) / len(targets)) / len(targets)
+    gram = features @ features.T + penalty * np.eye(len(prior))
+    return prior + np.linalg.solve(gram, features @ surprises)
 
 
 def _polynomial(weights: Array, windows: list[tuple[int, int]]) -> Array:

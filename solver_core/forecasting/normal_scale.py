@@ -29,13 +29,17 @@ def normal_scale(values: Array, calendar: StepCalendar) -> tuple[Array, Array]:
     spread = seen.std() + 1e-3
     plain = np.linspace(seen.min() - 3 * spread, seen.max() + 3 * spread, POINTS)
     # Binned, so that the time does not grow with the number of steps.
-    mass = np.bincount(np.interp(seen, plain, np.arange(POINTS)).round().astype(np.intp), weights, POINTS)
-    below = ndtr((plain[:, None] - plain) / (BANDWIDTH * spread)) @ mass / mass.sum()
+    spacing = plain[1] - plain[0]
+    mass = np.bincount(((seen - plain[0]) / spacing).round().astype(np.intp), weights, POINTS)
+    kernel = ndtr(np.arange(1 - POINTS, POINTS) * spacing / (BANDWIDTH * spread))
+    below = np.convolve(kernel, mass / mass.sum(), "valid")
     scores = seen.mean() + spread * ndtri(np.clip(below, 1e-3, 1 - 1e-3))
-    share = NORMAL_SHARE * (1 - np.exp(-len(np.unique(steps // calendar.day)) / CONVINCING_DAYS))
-    normal = share * scores + (1 - share) * plain
-    far = np.array([-FAR, FAR])
-    return (
-        np.insert(plain, [0, POINTS], plain[[0, -1]] + far),
-        np.insert(normal, [0, POINTS], normal[[0, -1]] + far),
+    share = NORMAL_SHARE * (
+        1 - np.exp(-np.count_nonzero(np.bincount(steps // calendar.day)) / CONVINCING_DAYS)
     )
+    normal = share * scores + (1 - share) * plain
+    return _continued(plain), _continued(normal)
+
+
+def _continued(table: Array) -> Array:
+    return np.concatenate([table[:1] - FAR, table, table[-1:] + FAR])

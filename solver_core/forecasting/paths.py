@@ -97,7 +97,7 @@ def sample_paths(
             ranges[unit.id] = np.append(ranges[unit.id], _first_step_extremes(unit, weather.model))
     firsts = [ranges.get(unit.id, columns[unit.id][:, 0]) for unit in site.measured_units]
     return Paths(
-        power=np.stack([columns[unit.id] for unit in site.measured_units], axis=2),
+        power=np.array([columns[unit.id].T for unit in site.measured_units]).T,
         first_step_range=np.array([(first.min(), first.max()) for first in firsts]).T,
         warnings=warnings + _above_rating(site, {**ensembles, **means}, steps),
         without_weather=without_weather,

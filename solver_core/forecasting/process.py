@@ -8,13 +8,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import toeplitz
 
 from solver_core.arrays import Array
 from solver_core.forecasting.sampling import even_scores
 
 # The normal scores at which the distribution of shocks is tabulated.
 SCORES = np.linspace(-5.0, 5.0, 201)
+DENSITY = np.exp(-0.5 * SCORES**2)
 # A standard shock at each normal score, with tails as heavy as those of real errors.
 PRIOR_SHOCKS = np.sinh(0.5 * SCORES) / 0.57
 CONVINCING_RESIDUALS = 25  # this many weigh as much as the prior
@@ -40,19 +40,24 @@ class Process:
     def errors(self, scores: Array, generator: np.random.Generator) -> Array:
         """Forecast errors as samples by steps, from standard normal `scores` of the same shape."""
         horizon = len(self.mean)
-        shocks = self._shocks_at(scores) * self.volatility
-        errors = shocks @ np.triu(toeplitz(self.response[:horizon]))
+        lag = np.arange(horizon)[:, None] - np.arange(horizon)
+        # Steps by samples, so that each step's samples lie together for the sorts and sums to come.
+        errors = (self.response.take(lag, mode="clip") * self.volatility * (lag >= 0)) @ self._shocks_at(
+            scores.T
+        )
         if len(self.response) > horizon:
             effects = self._unseen_effects()
-            errors += generator.standard_normal((len(scores), len(effects))) @ effects
+            errors += (generator.standard_normal((len(scores), len(effects))) @ effects).T
         if self.drift is not None:
-            errors += np.outer(generator.permutation(even_scores(len(scores))), self.drift)
-        return errors
+            errors += self.drift[:, None] * generator.permutation(even_scores(len(scores)))
+        return errors.T
 
     def first_errors(self, scores: Array) -> Array:
         """The first step's error at each normal score."""
         seen = self._shocks_at(scores) * self.volatility[0]
         unseen = self.response[1 : len(self.response) - len(self.mean) + 1]
+        if not len(unseen):
+            return seen
         return np.sign(seen) * np.hypot(seen, scores * self._shock_size() * np.linalg.norm(unseen))
 
     def error_size(self) -> Array:
@@ -61,15 +66,17 @@ class Process:
 
     def _shocks_at(self, scores: Array) -> Array:
         """The shocks at these scores. `np.interp` would search the even grid, and be five times slower."""
-        position = (np.clip(scores, SCORES[0], SCORES[-1]) - SCORES[0]) / (SCORES[1] - SCORES[0])
+        position = scores.clip(SCORES[0], SCORES[-1])
+        position -= SCORES[0]
+        position *= 1 / (SCORES[1] - SCORES[0])
         below = position.astype(np.intp)
-        return self.shocks.take(below) + (position - below) * np.diff(
-            self.shocks, append=self.shocks[-1]
-        ).take(below)
+        rises = np.append(self.shocks[1:] - self.shocks[:-1], 0.0)
+        position *= rises.take(below)
+        position += (self.shocks - rises * np.arange(len(rises))).take(below)
+        return position
 
     def _shock_size(self) -> float:
-        density = np.exp(-0.5 * SCORES**2)
-        return float(np.sqrt(np.average(self.shocks**2, weights=density)) * self.volatility.mean())
+        return float(np.sqrt(self.shocks**2 @ DENSITY / DENSITY.sum()) * self.volatility.mean())
 
     def _unseen_effects(self) -> Array:
         """The effect by step of independent standard shocks, a row each, that stand in for a gap's shocks."""

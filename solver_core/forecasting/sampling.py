@@ -1,19 +1,21 @@
 """Random numbers for the paths: evenly spread for each series and step, and correlated across series."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtri
 
-from solver_core.arrays import Array
+from solver_core.arrays import Array, flat_argsort, read_only
 
 # Correlations are shrunk towards zero, as if this many uncorrelated steps had been seen too.
 PRIOR_OVERLAP = 30
 
 
+@lru_cache(maxsize=16)
 def even_scores(count: int) -> Array:
     """`count` rising quantiles of the standard normal distribution, each for an equal probability."""
-    return ndtri((np.arange(count) + 0.5) / count)
+    return read_only(ndtri((np.arange(count) + 0.5) / count))
 
 
 def correlation(residuals: Sequence[Array]) -> Array:
@@ -22,7 +24,8 @@ def correlation(residuals: Sequence[Array]) -> Array:
     for row, values in zip(scores, residuals, strict=True):
         seen = ~np.isnan(values)
         if seen.any() and np.ptp(values[seen]) > 0:
-            row[seen] = ndtri((values[seen].argsort().argsort() + 0.5) / seen.sum())
+            steps = seen.nonzero()[0]
+            row[steps[values[steps].argsort()]] = even_scores(len(steps))
     products = scores @ scores.T + PRIOR_OVERLAP * np.eye(len(scores))
     sizes = np.sqrt(np.diag(products))
     return products / np.outer(sizes, sizes)
@@ -35,5 +38,5 @@ def normal_scores(correlations: Array, samples: int, steps: int, generator: np.r
     """
     independent = generator.standard_normal((len(correlations), steps * samples))
     draws = (np.linalg.cholesky(correlations) @ independent).reshape(-1, steps, samples)
-    np.put_along_axis(draws, draws.argsort(axis=2), even_scores(samples), axis=2)
+    draws.reshape(-1)[flat_argsort(draws)] = even_scores(samples)
     return draws.transpose(0, 2, 1)

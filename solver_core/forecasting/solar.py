@@ -82,12 +82,13 @@ def clearness_scale(power: Array, capped: Mask, calendar: StepCalendar, p_max: f
     clearness = uncensored(clearness, capped, calendar, PRIOR, CLEAREST)
     plain, normal = normal_scale(clearness, calendar)
     clearest = _clearest(power, calendar)
-    return ClearnessScale(
-        np.interp(clearness, plain, normal),
-        lambda latent: ahead * np.clip(np.interp(latent, normal, plain), 0.0, clearest),
-        ahead,
-        peak,
-    )
+
+    def reading(latent: Array) -> Array:
+        power, is_lit = np.zeros_like(latent), ahead > 0
+        power[..., is_lit] = ahead[is_lit] * np.interp(latent.T[is_lit], normal, plain).T.clip(0.0, clearest)
+        return power
+
+    return ClearnessScale(np.interp(clearness, plain, normal), reading, ahead, peak)
 
 
 def clear_days(curve: Array, values: Array, capped: Mask, calendar: StepCalendar) -> Array:

@@ -1,10 +1,9 @@
 """Where each step of the history and the horizon lies in the day and the week."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
-import pandas as pd
 
 from solver_core.arrays import Array, Indices
 from solver_core.site.site import Site
@@ -12,6 +11,8 @@ from solver_core.time_units import DAY_S
 
 # 1 January 1970 was a Thursday.
 EPOCH_WEEKDAY = 3
+# No clock is changed and changed back within this time.
+SHORTEST_SEASON_S = 8 * DAY_S
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +33,7 @@ class StepCalendar:
         cls, site: Site, start: datetime, past: int, horizon: int, day_ahead: bool = False
     ) -> "StepCalendar":
         middles = start.timestamp() + (np.arange(-past, horizon) + 0.5) * site.step_minutes * 60
-        instants = pd.DatetimeIndex(middles.astype("datetime64[s]"), tz="UTC")
-        local = instants.tz_convert(site.timezone).tz_localize(None).to_numpy("datetime64[s]").astype(np.intp)
+        local = middles.astype(np.intp) + _utc_offsets(middles, site.zone)
         days, seconds = np.divmod(local, DAY_S)
         return cls(site.step_hours, past, seconds / 3600, (days + EPOCH_WEEKDAY) % 7, day_ahead)
 
@@ -47,9 +47,18 @@ class StepCalendar:
         return round(24 / self.step_hours)
 
     @property
-    def cycle_hour(self) -> Array:
-        """Each step's hour on a 24-hour cycle from the first step. Like the sun, it ignores summer time."""
-        return np.arange(len(self.local_hour), dtype=float) * self.step_hours % 24
+    def cycle_step(self) -> Indices:
+        """Each step's place in a 24-hour cycle from the first step. Like the sun, it ignores summer time."""
+        return np.arange(len(self.local_hour)) % self.day
 
     def steps(self, hours: float) -> int:
         return max(1, round(hours / self.step_hours))
+
+
+def _utc_offsets(times: Array, zone: tzinfo) -> Indices:
+    """The zone's offset in seconds at these rising times. It halves a span until both ends agree."""
+    first, last = (datetime.fromtimestamp(time, zone).utcoffset() or timedelta() for time in times[[0, -1]])
+    if first == last and times[-1] - times[0] < SHORTEST_SEASON_S:
+        return np.full(len(times), int(first.total_seconds()))
+    middle = len(times) // 2
+    return np.concatenate([_utc_offsets(times[:middle], zone), _utc_offsets(times[middle:], zone)])

@@ -13,7 +13,7 @@ from solver_core.arrays import Array, Mask
 from solver_core.forecasting import solar, wind
 from solver_core.forecasting.autoregression import Prior
 from solver_core.forecasting.censoring import uncensored
-from solver_core.forecasting.profile import waves
+from solver_core.forecasting.profile import daily_waves
 from solver_core.forecasting.step_calendar import StepCalendar
 from solver_core.history.cleaning import CleanSeries
 from solver_core.site.units import Renewable
@@ -66,7 +66,7 @@ def wind_scale(series: CleanSeries, unit: Renewable, forecast: Array, calendar: 
         rise = np.nan_to_num(np.gradient(around)) * wide
         return np.column_stack([level, *bends, around - level, rise])
 
-    daily, orders = waves(calendar.cycle_hour, 2, calendar)
+    daily, orders = daily_waves(2, calendar)
     return Scale(
         latent,
         lambda paths, mean, spread: full * np.maximum(paths, 0.0) ** 2,
@@ -107,7 +107,7 @@ def solar_scale(series: CleanSeries, unit: Renewable, forecast: Array, calendar:
         * np.exp(-height / DAWN_ENDS)
         * np.sqrt(np.minimum(height / DAWN_BEGINS, 1))
     )
-    daily, orders = waves(calendar.cycle_hour, 4, calendar)
+    daily, orders = daily_waves(4, calendar)
     return Scale(
         clearness.scores,
         lambda paths, mean, spread: clearness.reading(paths) + dawn * (paths - mean) / spread,

@@ -40,6 +40,8 @@ def average_onto_steps(
 def durations(times: Array, step_s: float) -> Array:
     """Seconds for which each sample holds: until the next one or, before a gap, until that was due."""
     spacings = np.diff(times)
+    if len(spacings) > 2 and spacings.min() == spacings.max() <= DAY_S:
+        return np.full(len(times), spacings[0])
     on_time = np.flatnonzero(_is_on_time(spacings, longest_guess=max(step_s, HOUR_S)))
     lasting = np.append(spacings, np.inf)
     if not len(on_time):

@@ -167,7 +167,7 @@ def _isolated(flags: Mask, values: Array) -> Mask:
 
 def _may_be_flat(site: Site, unit: Measured, readings: Array) -> Mask:
     """Where a flat run is no sign of a frozen sensor."""
-    highest = np.max(readings, initial=0.0, where=readings > 0)
+    highest = np.fmax.reduce(readings, initial=0.0)
     if isinstance(unit, Load):
         # Doubting a load that has risen above all it ever was would put supply at risk.
         return (readings == 0) | (readings == highest)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver_core.arrays import Array, Indices, Mask
+from solver_core.arrays import Array, Indices, Mask, quantiles
 
 # A flat run must last this long, in hours and in steps. Less finds a freeze sooner, but drops good data.
 SHORTEST_FREEZE_HOURS = 3.0
@@ -29,8 +29,10 @@ def frozen(values: Array, may_be_flat: Mask, step_hours: float) -> Mask:
 
     `may_be_flat` marks values at which a healthy series stays flat, such as zero.
     """
-    comparable = np.concatenate([[False], ~np.isnan(np.diff(values))]) & ~may_be_flat
-    repeats = comparable & np.isclose(values, np.roll(values, 1), rtol=1e-9, atol=0)
+    before = np.concatenate([[np.nan], values[:-1]])
+    change = np.abs(values - before)
+    comparable = ~(np.isnan(change) | may_be_flat)
+    repeats = comparable & (change <= 1e-9 * np.abs(before))
     lengths = run_lengths(repeats)
     longest = lengths.max(initial=0)
     others = comparable.sum() - longest
@@ -50,7 +52,7 @@ def jump_size(seen: Array) -> float:
         return np.inf
     # The largest few are left out, for they may be the very jumps.
     large = changes[-1 - max(4, len(changes) // 50)]
-    return float(max(JUMP_FACTOR * large, SMALLEST_JUMP_SHARE * np.median(np.abs(seen))))
+    return float(max(JUMP_FACTOR * large, SMALLEST_JUMP_SHARE * quantiles(np.abs(seen), [0.5])[0]))
 
 
 def spikes(values: Array, smallest: float) -> Mask:
@@ -61,9 +63,11 @@ def spikes(values: Array, smallest: float) -> Mask:
     size = max(jump_size(seen), smallest)
     if not 0 < size < np.inf:
         return found
-    low, high = _usual_range(seen)
     over_last = seen[:-1] - np.concatenate([seen[1:2], seen[:-2]])
     over_next = seen[:-1] - seen[1:]
+    if np.abs(over_next).max() <= size:
+        return found
+    low, high = _usual_range(seen)
     peak = (np.minimum(over_last, over_next) > size) & (seen[:-1] > high)
     dip = (np.maximum(over_last, over_next) < -size) & (seen[:-1] < low)
     found[steps[:-1]] = peak | dip
@@ -73,12 +77,11 @@ def spikes(values: Array, smallest: float) -> Mask:
 def newest_jump(values: Array, smallest: float) -> float:
     """The change into the newest value, if that is a spike or the start of a new level; else 0."""
     seen = values[~np.isnan(values)]
-    size = max(jump_size(seen), smallest)
-    if not 0 < size < np.inf:
+    if len(seen) <= FEWEST_CHANGES:
         return 0.0
-    low, high = _usual_range(seen)
-    change = float(seen[-1] - seen[-2])
-    return change if (change > size and seen[-1] > high) or (change < -size and seen[-1] < low) else 0.0
+    change, (low, high) = float(seen[-1] - seen[-2]), _usual_range(seen)
+    has_left_range = seen[-1] > high if change > 0 else seen[-1] < low
+    return change if has_left_range and 0 < max(jump_size(seen), smallest) < abs(change) else 0.0
 
 
 def _usual_range(seen: Array) -> tuple[float, float]:

@@ -1,5 +1,7 @@
 """What a series can physically read, and what its readings mean in power."""
 
+from math import copysign
+
 import numpy as np
 
 from solver_core.arrays import Array, Mask
@@ -10,7 +12,7 @@ from solver_core.site.units import Load, Renewable
 Measured = Renewable | Load
 
 # What loggers write for "no reading", without the sign: runs of nines, and the limits of integer types.
-ERROR_CODES = np.array(
+ERROR_CODES = np.sort(
     [99.9, 99.99, 255, 999, 999.9, 999.99, 6999, 7999, 9999, 9999.9, 9999.99, 99999, 999999, 9999999]
     + [code / divisor for code in (2**15 - 1, 2**15, 2**16 - 1) for divisor in (1, 10, 100)]
     + [2**31 - 1, 2**31, 2**32 - 1]
@@ -55,8 +57,9 @@ def to_power(unit: Measured, readings: Array) -> Array:
 
 def error_codes(site: Site, unit: Measured, raw: Array) -> Mask:
     """Where values are overflows or loggers' error codes. A code in the usual range counts as a reading."""
-    overflowed = np.abs(raw) >= OVERFLOW
-    coded = np.isin(np.abs(np.where(overflowed, 0.0, raw)).round(2), ERROR_CODES)
+    sizes = np.minimum(np.abs(raw), OVERFLOW)
+    overflowed, sizes = sizes == OVERFLOW, sizes.round(2)
+    coded = ERROR_CODES.take(ERROR_CODES.searchsorted(sizes), mode="clip") == sizes
     if not coded.any():
         return overflowed
     readings = np.abs(raw * unit.scale) if is_two_way(site, unit) else raw * unit.scale
@@ -68,14 +71,14 @@ def error_codes(site: Site, unit: Measured, raw: Array) -> Mask:
 def too_high(site: Site, unit: Measured, raw: Array) -> Mask:
     """Where raw values are above any real wind speed, or far above the unit's rating."""
     highest = STRONGEST_WIND if wind_curve_of(unit) else MOST_RATINGS * rating(site, unit)
-    return raw * np.sign(unit.scale) > highest / abs(unit.scale)
+    return raw * copysign(1, unit.scale) > highest / abs(unit.scale)
 
 
 def too_low(site: Site, unit: Measured, raw: Array) -> Mask:
     """Readings further below zero than a meter's offset or a unit's own consumption explains."""
     if is_two_way(site, unit):
         return np.zeros(len(raw), dtype=bool)
-    top, raw = rating(site, unit) / abs(unit.scale), raw * np.sign(unit.scale)
+    top, raw = rating(site, unit) / abs(unit.scale), raw * copysign(1, unit.scale)
     if isinstance(unit, Load):
-        top = min(top, np.max(raw, initial=0.0, where=raw > 0))
+        top = min(top, np.fmax.reduce(raw, initial=0.0))
     return raw < -NEGATIVE_NOISE_SHARE * top

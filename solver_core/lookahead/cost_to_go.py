@@ -15,6 +15,7 @@ from solver_core.tree.scenario_tree import ScenarioTree
 MOST_CUTS_A_LEAF = 16
 # Cuts are added until they are this near the envelope, as a share of what a step of the mean load costs.
 CUT_TOLERANCE = 0.003
+ROUND_OFF = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,14 +72,12 @@ def cost_to_go(policy: Policy, tree: ScenarioTree, energy_prices: Array) -> Cost
     mean_load = float(lattice.power[..., -1].mean())
     tolerance = CUT_TOLERANCE * plant.energy_price * mean_load * plant.site.step_hours
 
-    cuts = []
-    for leaf, values, reach in zip(tree.stages[-1], by_leaf, _reachable(policy, tree), strict=True):
-        chosen = _cuts_under(energies[reach], _convex_envelope(values)[:, reach], lowered_by, tolerance)
-        cuts += [(leaf, *cut) for cut in chosen]
-    node, which, constant, slope = np.reshape(cuts, (-1, 4)).T
-    which = which.astype(np.intp)
+    envelope = _convex_envelope(by_leaf)
+    leaf, which, constant, slope = _cuts_under(
+        energies, envelope, _reachable(policy, tree), lowered_by, tolerance
+    )
     return CostToGo(
-        node.astype(np.intp),
+        tree.stages[-1][leaf],
         constant + offset[which],
         np.outer(slope, policy.storage.weights),
         if_on[which],
@@ -86,8 +85,8 @@ def cost_to_go(policy: Policy, tree: ScenarioTree, energy_prices: Array) -> Cost
     )
 
 
-def _reachable(policy: Policy, tree: ScenarioTree) -> list[slice]:
-    """For each leaf, the part of the grid in which the pooled energy can lie. It is at least an interval."""
+def _reachable(policy: Policy, tree: ScenarioTree) -> tuple[Indices, Indices]:
+    """For each leaf, the first and last grid point around where the pooled energy can lie. They differ."""
     plant, storage, energies = policy.stages.plant, policy.storage, policy.energies
     lowest, highest = np.full((2, len(tree)), storage.weights @ plant.initial_energy)
     for ends, power in zip((highest, lowest), _storage_power_range(plant, tree), strict=True):
@@ -100,7 +99,7 @@ def _reachable(policy: Policy, tree: ScenarioTree) -> list[slice]:
     leaves = tree.stages[-1]
     first = np.clip(np.searchsorted(energies, lowest[leaves], side="right") - 1, 0, len(energies) - 2)
     last = np.clip(np.searchsorted(energies, highest[leaves]), first + 1, len(energies) - 1)
-    return [slice(start, end + 1) for start, end in zip(first, last, strict=True)]
+    return first, last
 
 
 def _storage_power_range(plant: Plant, tree: ScenarioTree) -> tuple[Array, Array]:
@@ -115,23 +114,42 @@ def _storage_power_range(plant: Plant, tree: ScenarioTree) -> tuple[Array, Array
 
 
 def _convex_envelope(values: Array) -> Array:
-    """The lower convex envelope of each row, on an even grid, by isotonic regression of the row's slopes."""
-    rises = [isotonic_regression(row).x for row in np.diff(values, axis=1)]
-    return np.hstack([values[:, :1], rises]).cumsum(axis=1)
+    """The lower convex envelope along the last axis, an even grid, by isotonic regression of the slopes."""
+    rises = np.diff(values).reshape(-1, values.shape[-1] - 1)
+    # With each row lifted above the one before, a single regression keeps the rows apart.
+    lift = 2 * np.ptp(rises) * np.arange(len(rises))[:, None]
+    rises = isotonic_regression((rises + lift).ravel()).x.reshape(rises.shape) - lift
+    return np.concatenate([values[..., :1], rises.reshape(*values.shape[:-1], -1)], axis=-1).cumsum(axis=-1)
 
 
 def _cuts_under(
-    energies: Array, envelope: Array, lowered_by: Array, tolerance: float
-) -> list[tuple[int, float, float]]:
-    """Each cut's generator set, constant and slope. Each goes where the earlier ones fall furthest short."""
-    slopes = np.diff(envelope, axis=1) / (energies[1] - energies[0])
-    missing, cuts = envelope, []
+    energies: Array, envelope: Array, reach: tuple[Indices, Indices], lowered_by: Array, tolerance: float
+) -> tuple[Indices, Indices, Array, Array]:
+    """Each cut's leaf, generator set, constant and slope. `envelope` is leaves by sets by energies.
+
+    Each cut goes where its leaf's earlier ones fall furthest short.
+    """
+    (first, last), leaves = reach, np.arange(len(envelope))
+    points = np.minimum(first[:, None] + np.arange((last - first).max() + 1), last[:, None])
+    slopes = np.take_along_axis(np.diff(envelope), np.minimum(points, last[:, None] - 1)[:, None], axis=2)
+    slopes /= energies[1] - energies[0]
+    energies, envelope = energies[points][:, None], np.take_along_axis(envelope, points[:, None], axis=2)
+    tangents = np.stack([envelope - slopes * energies, slopes], axis=-1).reshape(len(leaves), -1, 2)
+    # Of equal shortfalls the first is taken, whatever the round-off.
+    later = ROUND_OFF * envelope.max() * np.arange(tangents.shape[1])
+    missing, cells, is_needed = envelope, [], []
     for _ in range(MOST_CUTS_A_LEAF):
-        which, point = divmod(int(missing.argmax()), len(energies))
-        if missing[which, point] <= tolerance:
+        flat = missing.reshape(len(leaves), -1)
+        cells.append(cell := (flat - later).argmax(axis=1))
+        is_needed.append(flat[leaves, cell] > tolerance)
+        if not is_needed[-1].any():
             break
-        slope = slopes[which, min(point, len(energies) - 2)]
-        constant = envelope[which, point] - slope * energies[point]
-        cuts.append((which, constant, slope))
-        missing = np.minimum(missing, envelope - (constant + slope * energies) + lowered_by[which][:, None])
-    return cuts
+        tangent, lowering = (
+            tangents[leaves, cell, :, None, None],
+            lowered_by[cell // points.shape[1], :, None],
+        )
+        missing = np.minimum(missing, envelope - (tangent[:, 0] + tangent[:, 1] * energies) + lowering)
+    leaf, turn = np.transpose(is_needed).nonzero()
+    cell = np.array(cells)[turn, leaf]
+    constant, slope = tangents[leaf, cell].T
+    return leaf, cell // points.shape[1], constant, slope

@@ -80,7 +80,7 @@ def _prices(policy: Policy, tree: ScenarioTree) -> Array:
     possible, costs = energy_possible(stages.plant, stages.steps), []
     for energy in (0 * possible, possible):
         values = _serving(policy, energy).values_over(every_stage, amend=lambda k, _: policy.values.to_go[k])
-        of_set = values.of_choice.min(axis=3)[np.array(every_stage)[:, None], state, :, point]
+        of_set = values.of_set[np.array(every_stage)[:, None], state, :, point]
         costs.append((of_set + policy.sets.switching_cost[running]).min(axis=2).mean(axis=1))
     served = possible.reshape(len(stages), -1).sum(axis=1)
     prices = np.divide(costs[1] - costs[0], served, out=np.zeros(len(stages)), where=served > 0)

@@ -4,7 +4,7 @@ from typing import Self
 
 import numpy as np
 
-from solver_core.arrays import Array, Indices
+from solver_core.arrays import Array, Indices, flat_argsort
 from solver_core.schema import Schema, Table
 from solver_core.site.site import Site
 from solver_core.tree.scenario_tree import ScenarioTree
@@ -47,33 +47,35 @@ class Lattice(Schema):
         `paths` are samples by steps by measured units: the tree's steps, and then whole stages.
         """
         renewables, samples = len(site.renewables), len(paths)
-        power = _with_loads_summed(paths.transpose(1, 0, 2), renewables)
-        stage_ends = np.arange(tree.horizon - 1, len(power), stage_steps)
-        scenarios = _with_loads_summed(tree.values[_scenarios(tree)], renewables)
+        power = _with_loads_summed(paths.T, renewables)
+        stage_ends = np.arange(tree.horizon - 1, power.shape[1], stage_steps)
+        scenarios = _with_loads_summed(tree.values.T[:, _scenarios(tree)], renewables)
         outlook, leaf_outlook = _predicted_net_load(power, scenarios, stage_ends, site.step_hours)
 
+        # Here and below, a path at a stage is given by its position in a flattened table of stages by paths.
         states = max(1, min(STATES, samples // FEWEST_PATHS_A_STATE))
-        size = samples // states
-        ranked = np.argsort(outlook, axis=1)
-        state_of = np.empty_like(ranked)
-        np.put_along_axis(state_of, ranked, np.minimum(np.arange(samples) // size, states - 1)[None], axis=1)
+        size, ranked = samples // states, flat_argsort(outlook)
+        state_of = np.empty(ranked.size, np.intp)
+        state_of[ranked] = np.minimum(np.arange(samples) // size, states - 1)
         # The few paths left over from equal states are dropped from the middle, where they matter least.
-        left_over = samples // 2 + np.arange(samples - states * size)
-        members = np.delete(ranked[:-1], left_over, axis=1).reshape(-1, states, size)
+        after_middle = samples // 2 + samples - states * size
+        members = np.hstack([ranked[:-1, : samples // 2], ranked[:-1, after_middle:]]).reshape(
+            -1, states, size
+        )
 
-        by_stage = power[tree.horizon :].reshape(len(members), stage_steps, samples, -1).mean(axis=1)
-        stage = np.arange(len(members))[:, None, None]
-        members = np.take_along_axis(members, np.argsort(_net(by_stage)[stage, members], axis=2), axis=2)
+        by_stage = power[:, tree.horizon :].reshape(len(power), -1, stage_steps, samples).sum(axis=2)
+        members = members.take(flat_argsort(_net(by_stage).take(members)))
         edges = np.unique(np.round(OUTCOME_QUANTILES * size).astype(np.intp))
-        means = np.add.reduceat(by_stage[stage, members], edges[:-1], axis=2) / np.diff(edges)[:, None]
+        sums = np.add.reduceat(by_stage.reshape(len(power), -1).take(members, axis=1), edges[:-1], axis=3)
+        means = np.moveaxis(sums / (stage_steps * np.diff(edges)), 0, -1).copy()
 
-        centres = outlook[0, members[0]].mean(axis=1)
+        centres = outlook.take(members[0]).mean(axis=1)
         position = np.interp(leaf_outlook, centres, np.arange(states))
-        first = _net(_with_loads_summed(tree.values[tree.stages[1]], renewables))
+        first = _net(_with_loads_summed(tree.values[tree.stages[1]].T, renewables))
         return cls(
             stage_steps=stage_steps,
             entry=np.maximum(1 - np.abs(position.round(STORED_DIGITS)[:, None] - np.arange(states)), 0.0),
-            paths=_counted(state_of[stage + 1, members], edges, states),
+            paths=_counted(state_of[samples:].take(members), edges, states),
             power=means.round(STORED_DIGITS - 1 - int(np.floor(np.log10(means.max() or 1.0)))),
             swing=float(first.max() - np.average(first, weights=tree.probability[tree.stages[1]])),
         )
@@ -105,13 +107,15 @@ class Lattice(Schema):
         )
 
 
-# Products with small matrices stand for sums over the short last axis, at which NumPy is slow.
 def _with_loads_summed(power: Array, renewables: int) -> Array:
-    return power @ np.eye(renewables + 1)[np.minimum(np.arange(power.shape[-1]), renewables)]
+    """Along the first axis, from the measured units to each renewable and then the total load."""
+    if len(power) == renewables + 1:
+        return power
+    return np.concatenate([power[:renewables], power[renewables:].sum(axis=0, keepdims=True)])
 
 
 def _net(power: Array) -> Array:
-    return power @ np.append(-np.ones(power.shape[-1] - 1), 1.0)
+    return power[-1] - power[:-1].sum(axis=0)
 
 
 def _scenarios(tree: ScenarioTree) -> Indices:
@@ -127,27 +131,28 @@ def _predicted_net_load(power: Array, scenarios: Array, steps: Indices, hours: f
 
     Also the same prediction for the tree's `scenarios`, which end with the first of `steps`.
     """
-    mean = np.full((1, power.shape[1]), 1 / power.shape[1]) @ power
-    later = hours * (np.arange(len(power)) - steps[:, None])
-    surprise = power - mean
-    coming = (np.exp(-np.abs(later) / PREDICTED_HOURS) * (later > 0)) @ _net(surprise)
-    features = _features(surprise, steps, hours)
-    gram = features.transpose(0, 2, 1) @ features
+    totals, at_leaves = (np.array([each[:-1].sum(axis=0), each[-1]]) for each in (power, scenarios))
+    mean = totals.mean(axis=2, keepdims=True)
+    totals -= mean
+    later = hours * (np.arange(len(mean[0])) - steps[:, None])
+    coming = (np.exp(-np.abs(later) / PREDICTED_HOURS) * (later > 0)) @ (totals[1] - totals[0])
+    memory = np.exp(-np.abs(later) / MEMORY_HOURS) * (later <= 0)
+    features = _features(totals, steps, memory)
+    gram = features @ features.transpose(0, 2, 1)
     # Features that say the same, or nothing, must not make the system singular.
     ridge = 1e-3 * gram + 1e-12 * (np.abs(gram).max() or 1.0)
-    weights = np.linalg.solve(
-        gram + ridge * np.eye(gram.shape[1]), features.transpose(0, 2, 1) @ coming[..., None]
-    )
-    at_leaves = _features(scenarios - mean[: len(scenarios)], steps[:1], hours)
-    return (features @ weights)[..., 0], (at_leaves[0] @ weights[0])[:, 0]
+    weights = np.linalg.solve(gram + ridge * np.eye(gram.shape[1]), features @ coming[..., None])
+    known = at_leaves.shape[1]
+    at_leaves = _features(at_leaves - mean[:, :known], steps[:1], memory[:1, :known])
+    return (weights.transpose(0, 2, 1) @ features)[:, 0], weights[0, :, 0] @ at_leaves[0]
 
 
-def _features(surprise: Array, steps: Indices, hours: float) -> Array:
-    """Steps by paths by four regressors: the deviations of renewables and load, now and in recent hours."""
-    totals = np.eye(2)[:, [0] * (surprise.shape[-1] - 1) + [1]] @ surprise.transpose(0, 2, 1)
-    age = hours * (steps[:, None] - np.arange(len(totals)))
-    recent = np.tensordot(np.exp(-np.abs(age) / MEMORY_HOURS) * (age >= 0), totals, axes=1)
-    return np.concatenate([totals[steps], recent], axis=1).transpose(0, 2, 1)
+def _features(surprise: Array, steps: Indices, memory: Array) -> Array:
+    """Steps by four regressors by paths: the deviations of renewables and load, now and in recent hours."""
+    features = np.empty((4, len(steps), surprise.shape[2]))
+    surprise.take(steps, axis=1, out=features[:2], mode="clip")
+    np.matmul(memory, surprise, out=features[2:])
+    return features.transpose(1, 0, 2)
 
 
 def _counted(next_state: Indices, edges: Indices, states: int) -> Array:

@@ -10,11 +10,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from solver_core.arrays import Array, Indices
+from solver_core.arrays import Array, clipped
 from solver_core.lookahead.charge_duties import FullCharge, next_full_charge, target_costs
 from solver_core.lookahead.generator_sets import GeneratorSets
+from solver_core.lookahead.moves import Moves
 from solver_core.lookahead.pooled_storage import PooledStorage
 from solver_core.lookahead.stages import Stages
 from solver_core.site.reserve import bridging_hours
@@ -28,7 +28,10 @@ LACKING_MARGIN_FACTOR = 3.0
 
 
 class Flows(NamedTuple):
-    """Powers in each outcome of each choice: stages by states by sets by levels by outcomes."""
+    """Powers in each outcome of each choice: levels by states by sets by outcomes by stages.
+
+    The stages come last, since NumPy is slow along a short last axis.
+    """
 
     generated: Array
     discharged: Array
@@ -40,10 +43,14 @@ class Flows(NamedTuple):
 class Values(NamedTuple):
     """Expected costs from a stage to the end. The last axis is the energy at the stage's start."""
 
-    of_choice: Array
-    """Stages by states by sets by levels, without the cost of switching to that set."""
+    of_level: Array
+    """Stages by levels by states by sets, without the costs that all levels of a set share."""
+    of_set: Array
+    """Stages by states by sets, each at its best level, without the cost of switching to that set."""
     to_go: Array
     """Stages, and the end, by states by the set that ran before."""
+    flows: Flows
+    """The powers from which these costs follow."""
 
 
 Amendment = Callable[[int, Array], Array]
@@ -126,23 +133,6 @@ class Policy:
 
         return self.values_over(range(len(self.stages)), amend=until_full)
 
-    def flows(self, stages: range) -> Flows:
-        """The powers under each choice. Level 0 follows the mean net load; the others are evenly spaced."""
-        net_load = self.net_load[stages][:, :, None, None]
-        mean = (self.stages.mean_net_load + np.reshape(self.flexible_power, (-1, 1)))[stages][..., None, None]
-        p_min, p_max, share = (
-            self.stages.of_sets(f, stages)[..., None] for f in ("p_min", "p_max", "droop_share")
-        )
-        # Droop must be able to add the set's share of the swing without passing its rating.
-        highest = np.maximum(p_max - share * self.stages.lattice.swing, p_min)
-        following = np.clip(mean, p_min, highest)
-        fixed = p_min + (highest - p_min) * np.linspace(0, 1, self.power_levels)
-        setpoint = np.concatenate([following, np.repeat(fixed, mean.shape[1], axis=1)], axis=-1)
-        asked = setpoint[..., None] + share[..., None] * (net_load - mean[..., None])
-        generated = np.clip(asked, p_min[..., None], p_max[..., None])
-        discharged = np.clip(net_load - generated, *self.power_range[stages].T.reshape(2, -1, 1, 1, 1, 1))
-        return Flows(generated, discharged, net_load - generated - discharged)
-
     def values_over(
         self, stages: range, at_end: Array | None = None, amend: Amendment = lambda _, to_go: to_go
     ) -> Values:
@@ -150,86 +140,68 @@ class Policy:
 
         `at_end` is the cost-to-go after the last of them. Without it, only the `terminal_value` counts.
         """
-        storage, energies, sets, lattice = self.storage, self.energies, self.sets, self.stages.lattice
-        flows, probability = self.flows(stages), lattice.probability[stages][:, :, None, None]
-        transition, curtailing = lattice.transition[stages], self.stages.curtailing_price[stages]
-        count, spacing = len(energies), energies[1] - energies[0]
-        of_choice = self._fixed_costs(stages, flows, probability)
-        has_curves = bool(self.stages.plant.power_limits)
-
-        # A choice moves every energy by the same amount, so its outcomes are shifted copies of one row.
-        # Each row of costs is padded to thrice its length: lost load below empty, curtailment above full.
-        whole, part = self._shift(flows.discharged)
-        weights = np.stack([probability * (1 - part), probability * part], axis=-2)
-        states, outcomes = transition.shape[1:3]
-        rows = np.empty((states, outcomes, len(sets), 3 * count))
-        windows = sliding_window_view(rows.reshape(-1), count + 1)
-        row_starts = 3 * count * np.arange(rows[..., 0].size).reshape(rows.shape[:3]).transpose(0, 2, 1)
-        starts = whole + row_starts[:, :, None]
-
-        on_arrival = self.stages.hours * storage.band_cost * storage.outside_band(np.maximum(energies, 0.0))
-        on_arrival += self.lost_load_price * np.maximum(-energies, 0.0)
-        beyond = spacing * np.arange(1, count + 1)
+        storage, energies, lattice = self.storage, self.energies, self.stages.lattice
+        flows, probability = self._flows(stages), _stages_last(lattice.probability[stages])
         discount = self.discount**lattice.stage_steps
-        to_go = np.empty((len(stages) + 1, states, len(sets), count))
+        moves = Moves(self.stages, stages, storage, energies, self.lost_load_price, discount)
+        cost_after = (
+            moves.within_curves(flows.discharged, probability, self.ratings)
+            if self.stages.plant.power_limits
+            else moves.unlimited(flows.discharged, probability)
+        )
+        running, standing = self._running_costs(stages, flows, probability), self._standing_costs(stages)
+        switching = self.sets.switching_cost.T[:, None, :, None]
+
+        of_level, of_set = np.empty((*running.shape[:-1], len(energies))), standing
+        to_go = np.empty((len(stages) + 1, *of_set.shape[1:]))
         left_over = storage.terminal_value * (energies[-1] - energies) / discount
         to_go[-1] = amend(stages.stop, left_over if at_end is None else at_end)
-        lost_below, spills = (
-            self.lost_load_price * beyond[::-1],
-            curtailing[..., None, None] / storage.round_trip,
-        )
         for k, stage in reversed(list(enumerate(stages))):
-            after = (discount * transition[k]) @ to_go[k + 1].reshape(states, -1)
-            after = after.reshape(*rows.shape[:3], count) + on_arrival
-            # Curtailing can always leave less in the storage than the choice would.
-            spilt = spills[k] * energies
-            after = np.minimum.accumulate(after - spilt, axis=-1) + spilt
-            rows[..., :count] = after[..., :1] + lost_below
-            rows[..., count : 2 * count] = after
-            rows[..., 2 * count :] = after[..., -1:] + spills[k] * beyond
-            if has_curves:
-                by_outcome = self._within_curves(stage, flows.discharged[k], rows.reshape(-1), row_starts)
-                of_choice[k] += (probability[k][..., None] * by_outcome).sum(axis=-2)
-            else:
-                mixed = weights[k] @ windows[starts[k]]
-                of_choice[k] += mixed[..., 0, :-1] + mixed[..., 1, 1:]
-            of_set = of_choice[k].min(axis=2)
-            to_go[k] = amend(stage, (of_set[:, None] + sets.switching_cost[:, :, None]).min(axis=2))
-        return Values(of_choice, to_go)
+            np.add(cost_after(k, to_go[k + 1]), running[k], out=of_level[k])
+            of_set[k] += of_level[k].min(axis=0)
+            by_next_set = np.add(of_set[k].transpose(1, 0, 2)[:, :, None], switching, order="C")
+            to_go[k] = amend(stage, by_next_set.min(axis=0))
+        return Values(of_level, of_set, to_go, flows)
 
     def _with_targets(self, boundary: int, to_go: Array) -> Array:
         return to_go + self.target_costs[boundary] if boundary in self.target_costs else to_go
 
-    def _shift(self, power: Array) -> tuple[Indices, Array]:
-        """Where the lowest energy lands in a padded row at this power: a whole position and a fraction."""
-        count, spacing = len(self.energies), self.energies[1] - self.energies[0]
-        moved = np.clip(self.storage.gain(power, self.stages.hours) / spacing, -count, count - 1e-9)
-        whole, part = np.divmod(count + moved, 1.0)
-        return whole.astype(np.intp), part
-
-    def _within_curves(self, stage: int, asked: Array, rows: Array, row_starts: Indices) -> Array:
-        """The cost after each outcome at each energy, where the power limits depend on that energy."""
-        power = np.clip(asked[..., None], *self.ratings[self.stages.phase_of[stage]])
-        whole, part = self._shift(power)
-        at = whole + np.arange(len(self.energies)) + row_starts[:, :, None, :, None]
-        lost = self.stages.hours * np.maximum(asked[..., None] - power, 0.0)
-        return (1 - part) * rows[at] + part * rows[at + 1] + self.lost_load_price * lost
-
-    def _fixed_costs(self, stages: range, flows: Flows, probability: Array) -> Array:
-        """What each choice costs at each energy, whatever it leaves in the storage."""
-        rate = (
-            self.storage.wear_cost * np.maximum(flows.discharged, 0.0)
-            + self.lost_load_price * np.maximum(flows.unbalanced, 0.0)
-            + self.stages.curtailing_price[stages][:, :, None, None] * np.maximum(-flows.unbalanced, 0.0)
+    def _flows(self, stages: range) -> Flows:
+        """The powers under each choice. Level 0 follows the mean net load; the others are evenly spaced."""
+        net_load = _stages_last(self.net_load[stages])
+        mean = self.stages.mean_net_load + np.reshape(self.flexible_power, (-1, 1))
+        mean = _stages_last(mean[stages][..., None])
+        p_min, p_max, share = (
+            self.stages.of_sets(field, stages).T.copy() for field in ("p_min", "p_max", "droop_share")
         )
+        # Droop must be able to add the set's share of the swing without passing its rating.
+        highest = np.maximum(p_max - share * self.stages.lattice.swing, p_min)
+        setpoint = np.empty((1 + self.power_levels, len(mean), *p_min.shape))
+        setpoint[0] = clipped(mean, p_min, highest)
+        setpoint[1:] = p_min + (highest - p_min) * np.linspace(0, 1, self.power_levels).reshape(
+            -1, 1, 1, 1, 1
+        )
+        generated = clipped(setpoint + share * (net_load - mean), p_min, p_max)
+        left = net_load - generated
+        discharged = clipped(left, *self.power_range[stages].T.copy())
+        return Flows(generated, discharged, left - discharged)
+
+    def _running_costs(self, stages: range, flows: Flows, probability: Array) -> Array:
+        """Stages by levels by states by sets by 1: what each choice costs, whatever the stored energy."""
+        rate = self.lost_load_price * np.maximum(flows.unbalanced, 0.0)
+        rate -= _stages_last(self.stages.curtailing_price[stages]) * np.minimum(flows.unbalanced, 0.0)
+        rate += self.storage.wear_cost * np.maximum(flows.discharged, 0.0)
         for phase, sets in enumerate(self.stages.sets):
-            own = self.stages.phase_of[stages] == phase
+            own = self.stages.phase_of[stages] == phase if len(self.stages.sets) > 1 else slice(None)
             for s in range(len(sets)):
-                rate[own, :, s] += sets.running_cost(s, flows.generated[own, :, s])
-        hours = self.stages.hours
-        standing = LACKING_MARGIN_FACTOR * self.stages.plant.energy_price * self._lacking_margin(stages)
-        standing += self.stages.of_sets("quiet_hours_cost", stages)[..., None]
-        return hours * (probability * rate).sum(axis=-1)[..., None] + hours * standing[:, :, :, None]
+                rate[:, :, s, :, own] += sets.running_cost(s, flows.generated[:, :, s, :, own])
+        return np.einsum("lzsok,zxok->klzsx", rate, self.stages.hours * probability, order="C")
+
+    def _standing_costs(self, stages: range) -> Array:
+        """Stages by states by sets by energies: the prices of quiet hours and of lacking margin."""
+        hours, price = self.stages.hours, LACKING_MARGIN_FACTOR * self.stages.plant.energy_price
+        quiet = self.stages.of_sets("quiet_hours_cost", stages)[..., None]
+        return hours * price * self._lacking_margin(stages) + hours * quiet
 
     def _lacking_margin(self, stages: range) -> Array:
         """Stages by states by sets by energies: the power that is missing for swings, or after a trip."""
@@ -246,3 +218,8 @@ class Policy:
             uncovered = peak - (p_max - largest) - np.minimum(stored / bridging_hours(plant), rating)
             lacking = np.maximum(lacking, uncovered * (largest > 0))
         return np.maximum(lacking, 0.0)
+
+
+def _stages_last(table: Array) -> Array:
+    """From stages by states by outcomes to the layout of `Flows`, with one entry for all sets."""
+    return table.transpose(1, 2, 0)[:, None].copy()

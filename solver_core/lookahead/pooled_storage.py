@@ -83,4 +83,4 @@ class PooledStorage:
 
     def gain(self, power: Array, hours: float) -> Array:
         """The change in energy at this power, which is positive when it discharges."""
-        return -hours * (np.where(power > 0, power, self.round_trip * power) + self.self_discharge_per_hour)
+        return -hours * (np.maximum(power, self.round_trip * power) + self.self_discharge_per_hour)

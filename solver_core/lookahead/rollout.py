@@ -1,11 +1,15 @@
 """Sample runs of the policy from the tree's leaves, which show what to expect after the plan."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from solver_core.arrays import Array, Indices
-from solver_core.lookahead.policy import Policy
+from solver_core.arrays import Array, Indices, clipped
+from solver_core.lookahead.generator_sets import GeneratorSets
+from solver_core.lookahead.lattice import Lattice
+from solver_core.lookahead.policy import Policy, Values
+from solver_core.lookahead.stages import Stages
 from solver_core.tree.scenario_tree import ScenarioTree
 
 # More sample runs give smoother statistics, and take longer.
@@ -17,18 +21,47 @@ NEGLIGIBLE_SHARE = 1e-3
 class Rollout(NamedTuple):
     """The results of the sample runs. Every table is stages by runs."""
 
-    on: Array
-    """1 where a generator runs, with generators in a last axis."""
-    power: Array
-    """Each generator's power, with generators in a last axis."""
+    stages: Stages
+    running: Indices
+    """The set of generators that runs."""
+    generated: Array
+    """That set's total power."""
     energy: Array
     """The pooled energy at the stage's end."""
     lost: Array
     """Power that could not be served."""
-    cost: Array
-    """The cost of fuel, switching and wear."""
-    began_in: Indices
-    """Three tables, at the stage's start: the lattice's state, the last generator set, the energy's index."""
+    wear_and_switching: Array
+    began_in: tuple[Indices, Indices, Indices]
+    """At the stage's start: the lattice's state, the last generator set, and the energy's index."""
+
+    def mean_commitment(self) -> Array:
+        """Stages by generators: the share of the runs in which each is on."""
+        on = self.stages.sets[0].on
+        cells = self.running + len(on) * np.arange(len(self.running))[:, None]
+        counts = np.bincount(cells.ravel(), minlength=len(self.running) * len(on))
+        return counts.reshape(-1, len(on)) @ on / RUNS
+
+    def mean_power(self) -> Array:
+        """Stages by generators."""
+        total = np.zeros((len(self.running), self.stages.sets[0].on.shape[1]))
+        for sets, which, cells in self._by_set():
+            powers = sets.powers(which, self.generated.take(cells))
+            for g in sets.on[which].nonzero()[0]:
+                total[:, g] += np.bincount(cells // RUNS, powers[:, g], len(total))
+        return total / RUNS
+
+    def mean_cost(self) -> float:
+        """The cost of fuel, switching and wear, over all stages."""
+        rates = (sets.running_cost(s, self.generated.take(cells)).sum() for sets, s, cells in self._by_set())
+        return float(self.wear_and_switching.sum() + self.stages.hours * sum(rates)) / RUNS
+
+    def _by_set(self) -> Iterator[tuple[GeneratorSets, int, Indices]]:
+        """Each phase's sets that have a generator, with the flat positions at which each runs."""
+        for phase, sets in enumerate(self.stages.sets):
+            running = np.where((self.stages.phase_of == phase)[:, None], self.running, -1).ravel()
+            for which in np.flatnonzero(sets.on.any(axis=1)).tolist():
+                if len(cells := (running == which).nonzero()[0]):
+                    yield sets, which, cells
 
 
 def leaf_of_each_run(tree: ScenarioTree) -> Indices:
@@ -49,61 +82,66 @@ def roll_out(policy: Policy, leaf: Indices, energy: Array, was_on: Array) -> Rol
 
     `energy` is each run's pooled energy at the start, and `was_on` is runs by generators.
     """
-    stages, storage, energies, switching = (
-        policy.stages,
-        policy.storage,
-        policy.energies,
-        policy.sets.switching_cost,
-    )
-    lattice, hours, runs = stages.lattice, stages.hours, len(leaf)
-    flows = policy.flows(range(len(stages)))
-    outcomes_up_to, states_up_to = lattice.probability.cumsum(axis=-1), lattice.transition.cumsum(axis=-1)
-    # The same draws each time, so that two schedules differ only by what the decisions know.
-    draws = np.random.default_rng(0).random((len(stages) + 1, 2, runs))
-    state = _drawn(lattice.entry.cumsum(axis=-1)[leaf], draws[-1, 0])
+    stages, storage, energies, hours = policy.stages, policy.storage, policy.energies, policy.stages.hours
+    switching, generated = policy.sets.switching_cost, policy.values.flows.generated
+    states, outcomes = _sampled_weather(stages.lattice, leaf)
+    net_loads = policy.net_load[np.arange(len(stages))[:, None], states, outcomes]
     running = np.abs(was_on[:, None] - policy.sets.on).sum(axis=2).argmin(axis=1)
-    chosen, began_in = np.empty((len(stages), runs), np.intp), np.empty((3, len(stages), runs), np.intp)
-    generated, stored, lost, cost = np.empty((4, len(stages), runs))
-    has_been_full = np.zeros(runs, dtype=bool)
-    for stage in range(len(stages)):
-        point = energies[1:].searchsorted(energy, side="right")
-        began_in[:, stage] = state, running, point
-        costs = policy.values.of_choice[stage, state, :, :, point]
+    first_set, last_target = running, max(policy.target_costs, default=0)
+    chosen, points = np.empty((2, *states.shape), np.intp)
+    powers, stored, discharges, possible = np.empty((4, *states.shape))
+    has_been_full = np.zeros(len(leaf), dtype=bool)
+    for stage, (state, outcome, net_load) in enumerate(zip(states, outcomes, net_loads, strict=True)):
+        points[stage] = point = energies[1:].searchsorted(energy, side="right")
+        before = switching.take(running, axis=0)
+        running, level = _best_choice(policy.values, stage, state, point, before)
         if policy.full_charge is not None:
             has_been_full |= energy >= policy.full_charge.energy
-            costs[has_been_full] = policy.values_once_full.of_choice[stage, state, :, :, point][has_been_full]
-        costs += switching[running][:, :, None]
-        running, level = np.divmod(costs.reshape(runs, -1).argmin(axis=1), costs.shape[2])
-        outcome = _drawn(outcomes_up_to[stage].take(state, axis=0), draws[stage, 0])
-        net_load = policy.net_load[stage, state, outcome]
-        least, most = policy.ratings[stages.phase_of[stage]].take(point, axis=1)
+            once_full = _best_choice(policy.values_once_full, stage, state, point, before)
+            running, level = np.where(has_been_full, once_full, (running, level))
+        ratings = policy.ratings[stages.phase_of[stage]].take(point, axis=1)
         # A running generator makes up for a storage that runs dry.
-        most = np.minimum(np.maximum(energy / hours - storage.self_discharge_per_hour, 0.0), most)
-        power = np.maximum(flows.generated[stage, state, running, level, outcome], net_load - most)
-        power = np.minimum(power, stages.sets_in(stage).p_max[running])
-        discharged = np.minimum(np.maximum(net_load - power, least), most)
-        top = storage.capacity if stage < max(policy.target_costs, default=0) else storage.band_max
-        energy = np.clip(energy + storage.gain(discharged, hours), 0.0, np.maximum(energy, top))
-        chosen[stage], generated[stage], stored[stage] = running, power, energy
-        lost[stage], cost[stage] = (
-            net_load - power - most,
-            hours * storage.wear_cost * np.maximum(discharged, 0),
-        )
-        state = _drawn(states_up_to[stage][state, outcome], draws[stage, 1])
+        possible[stage] = most = clipped(energy / hours - storage.self_discharge_per_hour, 0.0, ratings[1])
+        planned = generated[..., stage][level, state, running, outcome]
+        powers[stage] = power = clipped(planned, net_load - most, stages.sets_in(stage).p_max[running])
+        discharges[stage] = discharged = clipped(net_load - power, ratings[0], most)
+        top = np.maximum(energy, storage.capacity if stage < last_target else storage.band_max)
+        stored[stage] = energy = clipped(energy + storage.gain(discharged, hours), 0.0, top)
+        chosen[stage] = running
 
-    cost += switching[began_in[1], chosen]
-    by_generator = np.zeros((len(stages), runs, policy.sets.on.shape[1]))
-    for phase, sets in enumerate(stages.sets):
-        for which in np.unique(chosen[stages.phase_of == phase]):
-            where = (chosen == which) & (stages.phase_of == phase)[:, None]
-            by_generator[where] = sets.powers(which, generated[where])
-            cost[where] += hours * sets.running_cost(which, generated[where])
-    is_lost = lost > NEGLIGIBLE_SHARE * np.abs(policy.net_load).max()
-    return Rollout(policy.sets.on[chosen], by_generator, stored, lost * is_lost, cost, began_in)
+    ran_before, lost = np.vstack([first_set, chosen[:-1]]), net_loads - powers - possible
+    lost *= lost > NEGLIGIBLE_SHARE * np.abs(policy.net_load).max()
+    cost = hours * storage.wear_cost * np.maximum(discharges, 0) + switching[ran_before, chosen]
+    return Rollout(stages, chosen, powers, stored, lost, cost, (states, ran_before, points))
 
 
-def _drawn(cumulative: Array, uniform: Array) -> Indices:
-    """The column that each `uniform` number draws from its row of cumulative probabilities."""
-    is_beyond = cumulative > uniform[:, None]
-    is_beyond[:, -1] = True
-    return is_beyond.argmax(axis=1)
+def _best_choice(
+    values: Values, stage: int, state: Indices, point: Indices, switching: Array
+) -> tuple[Indices, Indices]:
+    """Each run's generator set and power level. `switching` is runs by sets: the cost of going to each."""
+    running = (values.of_set[stage][state, :, point] + switching).argmin(axis=1)
+    return running, values.of_level[stage][:, state, running, point].argmin(axis=0)
+
+
+def _sampled_weather(lattice: Lattice, leaf: Indices) -> tuple[Indices, Indices]:
+    """Stages by runs: the lattice's state, and the outcome that follows."""
+    stages, states, outcomes = lattice.paths.shape[:3]
+    # The same draws each time, so that two schedules differ only by what the decisions know.
+    draws = np.random.default_rng(0).random((stages + 1, 2, len(leaf)))
+    to_outcome, to_state = _laid_end_to_end(lattice.probability), _laid_end_to_end(lattice.transition)
+    cell = _laid_end_to_end(lattice.entry[None])[0].searchsorted(leaf + draws[-1, 0], side="right")
+    visited = np.empty((stages, len(leaf)), np.intp)
+    for stage in range(stages):
+        visited[stage] = cell = to_outcome[stage].searchsorted(cell % states + draws[stage, 0], side="right")
+        cell = to_state[stage].searchsorted(cell + draws[stage, 1], side="right")
+    return np.divmod(visited, outcomes)
+
+
+def _laid_end_to_end(probability: Array) -> Array:
+    """For each stage, the cumulative probabilities of all its rows, with row `r` running from `r` to `r + 1`.
+
+    So one search for `r` plus a uniform number draws from row `r`, and gives the position in the flat table.
+    """
+    cumulative = probability.reshape(len(probability), -1, probability.shape[-1]).cumsum(axis=2)
+    rows = np.arange(cumulative.shape[1])[:, None]
+    return (cumulative / cumulative[..., -1:] + rows).reshape(len(probability), -1)

@@ -7,7 +7,6 @@ from typing import NamedTuple
 from solver_core.arrays import Array
 from solver_core.history.documents import Samples, StepHistory
 from solver_core.history.extra_load import without_extra_load
-from solver_core.history.needs import require_history
 from solver_core.history.window import history_before
 from solver_core.plausibility.charge import check_charge
 from solver_core.plausibility.commands import check_commands
@@ -63,7 +62,6 @@ def cross_check(
     history = without_extra_load(history, Timetable(site, start, orders))
     forecast, of_forecast = check_forecast(site, history, forecast)
     history, of_unusable = plan_around_unusable(site, history, state, forecast)
-    require_history(site, history, forecast)
     planned, failed, of_commands = check_commands(site, planned, history, forecast, last, orders)
     tracking = Tracking(
         generators=failed, storages=counts, zero_is_false=zero_is_false, unbalanced_hours=unbalanced_hours

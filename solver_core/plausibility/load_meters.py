@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver_core.arrays import Array, Indices
+from solver_core.arrays import Array, Indices, quantiles
 from solver_core.history.cleaning import raw_steps, scaled_valid_readings
 from solver_core.history.documents import StepHistory
 from solver_core.history.faults import run_lengths
@@ -58,7 +58,7 @@ def check_zero_loads(
             if scale
             else None
         )
-        if zeros is None:
+        if zeros is None or not (len(zeros.present) or len(zeros.too_long)):
             continue
         raw[zeros.too_long] = np.nan
         hours, delivered = len(zeros.present) * site.step_hours, _delivered_to(site, series, flows)
@@ -79,6 +79,7 @@ def check_zero_loads(
 
 
 def _zeros(site: Site, power: Array) -> _Zeros | None:
+    """None if there are none."""
     steps = np.flatnonzero(~np.isnan(power))
     if not len(steps):
         return None
@@ -86,8 +87,10 @@ def _zeros(site: Site, power: Array) -> _Zeros | None:
     # The very highest may be spikes.
     positive = np.sort(seen[seen > 0])
     top = positive[-1 - min(3, len(positive) // 4)] if len(positive) else 0.0
-    usual = float(np.median(seen[seen > ZERO_SHARE * top])) if top else 0.0
+    usual = float(quantiles(seen[seen > ZERO_SHARE * top], [0.5])[0]) if top else 0.0
     is_zero = seen <= ZERO_SHARE * usual
+    if not is_zero.any():
+        return None
     lengths = run_lengths(is_zero)
     ended = len(seen) - lengths[-1]
     earlier = lengths[:ended][np.diff(is_zero[:ended], prepend=False) & is_zero[:ended]] * site.step_hours
@@ -147,9 +150,9 @@ def check_balance(site: Site, history: StepHistory, flows: Flows) -> tuple[StepH
 
     Returns the history, the new `Tracking.unbalanced_hours`, and warnings.
     """
-    last, load, supply = flows.last, flows.load, flows.supply
-    if load is None or not flows.is_metered:
+    if not flows.is_metered or flows.load is None:
         return history, 0.0, []
+    last, load, supply = flows.last, flows.load, flows.supply
     excess, hours = supply.power - load.power, last.tracking.unbalanced_hours
     allowed = UNBALANCED_SHARE * max(supply.power, load.power) + supply.doubt
     if abs(excess) <= max(allowed, NOTICEABLE_SHARE * rating(site, site.loads[0])):

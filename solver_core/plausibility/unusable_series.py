@@ -6,7 +6,13 @@ from solver_core.arrays import Array
 from solver_core.errors import TooLittleHistoryError
 from solver_core.history.cleaning import raw_steps, scaled_valid_readings
 from solver_core.history.documents import StepHistory
-from solver_core.history.needs import history_problem, history_steps, scale_advice, units_to_forecast
+from solver_core.history.needs import (
+    history_problem,
+    history_steps,
+    require_history,
+    scale_advice,
+    units_to_forecast,
+)
 from solver_core.history.ranges import rating
 from solver_core.schema import Notice
 from solver_core.site.site import Site
@@ -21,12 +27,14 @@ UNIT_MIX_UPS = (1e3, 1e6)
 def plan_around_unusable(
     site: Site, history: StepHistory, state: PlantState, forecast: GivenForecast | None
 ) -> tuple[StepHistory, list[Notice]]:
-    """The history with unusable renewables planned at zero and loads mended where possible, and warnings."""
-    warnings, sent = [], history
-    for unit in units_to_forecast(site, forecast):
-        problem = history_problem(site, unit, sent)
-        if problem is None:
-            continue
+    """The history with unusable renewables planned at zero and loads mended, and warnings.
+
+    Raises `InputError` for a load that cannot be mended.
+    """
+    warnings, sent = list[Notice](), history
+    units = units_to_forecast(site, forecast)
+    unusable = [(unit, problem) for unit in units if (problem := history_problem(site, unit, sent))]
+    for unit, problem in unusable:
         is_short = isinstance(problem, TooLittleHistoryError)
         if isinstance(unit, Load):
             raw = raw_steps(sent, unit.series)
@@ -43,6 +51,8 @@ def plan_around_unusable(
             cause = f"Send the series {unit.series}, or a forecast." if is_short else problem.message
             message = f"{unit.id} has no usable history, so it is planned at zero. {cause}"
             warnings.append(Notice(code="history_absent", message=message))
+    if unusable:
+        require_history(site, history, forecast)
     return history, warnings
 
 

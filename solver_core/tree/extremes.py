@@ -21,8 +21,8 @@ def extreme_paths(paths: Array, first_steps: Array, is_load: Mask) -> tuple[Arra
     Each step takes the paths' 0.5 % and 99.5 % quantiles. The first step, whose setpoints the plant will get,
     is widened to cover `first_steps`: more powers that may occur in it, as rows by units.
     """
-    low = np.quantile(paths, TAIL_QUANTILE, axis=0, method="lower")
-    high = np.quantile(paths, 1 - TAIL_QUANTILE, axis=0, method="higher")
+    beyond = int(TAIL_QUANTILE * (len(paths) - 1))
+    low, high = np.sort(paths, axis=0)[[beyond, -1 - beyond]]
     first = np.vstack([low[0], high[0], first_steps])
     low[0], high[0] = first.min(axis=0), first.max(axis=0)
     return np.where(is_load, high, low), np.where(is_load, low, high)
