@@ -1,6 +1,8 @@
 """The field types shared by every document that the library reads or writes."""
 
 import re
+from collections.abc import Callable
+from contextlib import suppress
 from datetime import datetime
 from typing import Annotated, Any
 
@@ -16,11 +18,14 @@ from pydantic import (
 )
 
 from solver_core.arrays import Array
-from solver_core.limits import MAX_MAGNITUDE
+from solver_core.limits import MAX_HISTORY_STAMPS, MAX_MAGNITUDE
 from solver_core.severity import Severity, severity_of
 
 FIRST_YEAR, LAST_YEAR = 1971, 2199
 _STARTS_WITH_DATE_AND_TIME = re.compile(r"\d{4}-\d\d-\d\d[Tt ]\d")
+_PLAIN_TIMES = re.compile(
+    r"(?:\d{4}-\d\d-\d\dT(?:[01]\d|2[0-3]):\d\d:\d\d(?:Z|[+-]\d\d:[0-5]\d)?,)*+", re.ASCII
+)
 
 
 class Schema(BaseModel):
@@ -64,6 +69,19 @@ def _in_supported_years(time: datetime) -> datetime:
     if not FIRST_YEAR <= time.year <= LAST_YEAR:
         raise ValueError(f"must lie in the years {FIRST_YEAR} to {LAST_YEAR}; check the sender's clock")
     return time
+
+
+def plain_times_at_once(given: Any, each_in_turn: Callable[[Any], list[datetime]]) -> list[datetime]:
+    """Read a list of `Timestamp`s several times faster, if all are written plainly and none is wrong."""
+    with suppress(TypeError, ValueError):
+        if (
+            isinstance(given, list)
+            and len(given) <= MAX_HISTORY_STAMPS
+            and _PLAIN_TIMES.fullmatch(",".join(given) + ",")
+            and FIRST_YEAR <= int(min(given)[:4]) <= int(max(given)[:4]) <= LAST_YEAR
+        ):
+            return list(map(datetime.fromisoformat, given))
+    return each_in_turn(given)
 
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE)]

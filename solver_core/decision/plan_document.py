@@ -67,9 +67,11 @@ def cost_to_go_of(cuts: list[Cut], site: Site, energy_prices: Array) -> CostToGo
 def _cuts(cost_to_go: CostToGo | None) -> list[dict[str, Any]] | None:
     if cost_to_go is None:
         return None
-    names = list(Cut.model_fields)
-    columns = [(getattr(cost_to_go, name) + 0).tolist() for name in names]
-    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+    tables = cost_to_go.node, cost_to_go.constant, cost_to_go.per_energy, cost_to_go.if_on
+    return [
+        {"node": node, "constant": constant, "per_energy": per_energy, "if_on": if_on}
+        for node, constant, per_energy, if_on in zip(*((table + 0).tolist() for table in tables), strict=True)
+    ]
 
 
 def _by_id(units: Sequence[Unit | Line], table: Array) -> list[dict[str, float]]:

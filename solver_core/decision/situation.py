@@ -1,8 +1,11 @@
 """All that one decision depends on, gathered and checked before any work is spent on it."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime, timedelta
+from typing import Annotated, Any
+
+from pydantic import WrapValidator
 
 from solver_core.arrays import Array
 from solver_core.decision import counters
@@ -35,10 +38,15 @@ MID_STEP_SHARE = 0.2
 FAR_FROM_THE_CLOCK = timedelta(minutes=10)
 
 
+def _unless_checked(site: Any, check: Callable[[Any], Site]) -> Site:
+    """Left alone, pydantic would check a `Site` and derive its defaults again."""
+    return site if isinstance(site, Site) else check(site)
+
+
 class Situation(Schema):
     """The input of `decide`. It survives JSON, and the same situation gives the same decision."""
 
-    site: Site
+    site: Annotated[Site, WrapValidator(_unless_checked)]
     """The site, with the costs that it has under this poll's look-ahead."""
     control: Control
     """The site's settings with the poll's overrides, and with the seed filled in."""
@@ -143,7 +151,7 @@ def resolve_control(
     """The site and the settings for one step. Without a seed, one is derived from site and step."""
     if forecast is not None and forecast.tree is not None:
         overrides = overrides.overridden_by(Control(lookahead_hours=0.0))
-    control = site.under(overrides).control
+    control = site.under(overrides).control if overrides.model_fields_set else site.control
     if control.seed is None:
         digest = hashlib.sha256(f"{site_id}@{start.timestamp():.0f}".encode()).digest()
         control = control.model_copy(update={"seed": int.from_bytes(digest[:4])})

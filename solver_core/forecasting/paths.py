@@ -10,7 +10,7 @@ from solver_core.forecasting.fits import ArimaFit, Fits, steps_to_fit
 from solver_core.forecasting.given_paths import continued, repeated
 from solver_core.forecasting.models import model_for
 from solver_core.forecasting.process import Model
-from solver_core.forecasting.reach import planned_steps
+from solver_core.forecasting.reach import planned_steps, shown_steps
 from solver_core.forecasting.sampling import correlation, normal_scores
 from solver_core.forecasting.steering import default_spread, steered
 from solver_core.forecasting.step_calendar import StepCalendar
@@ -74,7 +74,8 @@ def sample_paths(
     )
     warnings += [_default_spread(unit) for unit in drawn if unit.id in means and unit.id not in models]
     ranges, without_weather = {}, {}
-    for unit, (scores, seed) in zip(drawn, _draws(drawn, models, samples, steps, control.seed), strict=True):
+    draws = _draws(drawn, models, samples, steps, shown_steps(site, control), control.seed)
+    for unit, (scores, seed) in zip(drawn, draws, strict=True):
         model, generator = models.get(unit.id), np.random.default_rng(seed)
         if unit.id in ensembles:
             known = columns[unit.id]
@@ -149,7 +150,12 @@ def _usable_fit(site: Site, series: CleanSeries, history: StepHistory, fits: Fit
 
 
 def _draws(
-    units: list[Measured], models: dict[str, Model], samples: int, steps: int, seed: int | None
+    units: list[Measured],
+    models: dict[str, Model],
+    samples: int,
+    steps: int,
+    even_steps: int,
+    seed: int | None,
 ) -> list[tuple[Array, list[int]]]:
     """For each unit, normal scores and a seed. Units that read one series get the same."""
     if not units:
@@ -159,7 +165,7 @@ def _draws(
     residuals = {unit.series: np.full(past, np.nan) for unit in units}
     residuals |= {unit.series: models[unit.id].process.residuals for unit in units if unit.id in models}
     correlations = correlation(list(residuals.values()))
-    scores = normal_scores(correlations, samples, steps, np.random.default_rng(seed))
+    scores = normal_scores(correlations, samples, steps, even_steps, np.random.default_rng(seed))
     row = {series: position for position, series in enumerate(residuals)}
     return [(scores[row[unit.series]], [seed, 1 + row[unit.series]]) for unit in units]
 

@@ -1,4 +1,4 @@
-"""Random numbers for the paths: evenly spread for each series and step, and correlated across series."""
+"""Random numbers for the paths: evenly spread in the first steps, and correlated across series."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtri
 
-from solver_core.arrays import Array, flat_argsort, read_only
+from solver_core.arrays import Array, read_only
 
 # Correlations are shrunk towards zero, as if this many uncorrelated steps had been seen too.
 PRIOR_OVERLAP = 30
@@ -31,12 +31,17 @@ def correlation(residuals: Sequence[Array]) -> Array:
     return products / np.outer(sizes, sizes)
 
 
-def normal_scores(correlations: Array, samples: int, steps: int, generator: np.random.Generator) -> Array:
+def normal_scores(
+    correlations: Array, samples: int, steps: int, even_steps: int, generator: np.random.Generator
+) -> Array:
     """Correlated standard normal draws, as series by samples by steps.
 
-    They form a Latin hypercube, so that tails and means vary little with the seed.
+    The first `even_steps` form a Latin hypercube, so that tails and means vary little with the seed. Later
+    errors are sums of many draws, whose tails that would not steady. Those draws are only centred.
     """
     independent = generator.standard_normal((len(correlations), steps * samples))
     draws = (np.linalg.cholesky(correlations) @ independent).reshape(-1, steps, samples)
-    draws.reshape(-1)[flat_argsort(draws)] = even_scores(samples)
+    early, later = draws[:, :even_steps], draws[:, even_steps:]
+    np.put_along_axis(early, early.argsort(), even_scores(samples), axis=-1)
+    later -= later.mean(axis=-1, keepdims=True)
     return draws.transpose(0, 2, 1)

@@ -31,6 +31,13 @@ def average_onto_steps(
     times, values = samples.times[used], samples.values[used]
     if not len(times) or not steps:
         return np.full(steps, np.nan)
+    if (
+        len(times) > 3
+        and not in_hindsight
+        and np.array_equal(times, edges[-1] - step_s * np.arange(len(times), 0, -1))
+    ):
+        # One sample a step, up to the end, is the usual case and needs no averaging.
+        return np.concatenate([np.full(steps, np.nan), values])[-steps:]
     context = samples.times[used.start : stop + 2 * NEIGHBOURS * in_hindsight]
     sample, step, seconds = _overlaps(times, times + durations(context, step_s)[: len(times)], edges)
     known = (seconds > 0) & ~np.isnan(values[sample])

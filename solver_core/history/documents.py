@@ -5,12 +5,12 @@ from datetime import UTC, datetime
 from math import isnan
 from typing import Annotated, Any, NamedTuple, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, WrapValidator, model_validator
 
 from solver_core.arrays import Array
 from solver_core.errors import InputError
 from solver_core.limits import MAX_HISTORY_STAMPS, MAX_UNITS_OF_A_KIND
-from solver_core.schema import Identifier, Number, Schema, Table, Timestamp
+from solver_core.schema import Identifier, Number, Schema, Table, Timestamp, plain_times_at_once
 from solver_core.weather.documents import Quantity, StepWeather
 
 Column = Annotated[list[Number | None], Field(max_length=MAX_HISTORY_STAMPS, fail_fast=True)]
@@ -19,7 +19,11 @@ Column = Annotated[list[Number | None], Field(max_length=MAX_HISTORY_STAMPS, fai
 class History(Schema):
     """Samples in any order and at any rate. One stamped `t` is the mean from `t` until the next is due."""
 
-    time: Annotated[list[Timestamp], Field(max_length=MAX_HISTORY_STAMPS, fail_fast=True)]
+    time: Annotated[
+        list[Timestamp],
+        Field(max_length=MAX_HISTORY_STAMPS, fail_fast=True),
+        WrapValidator(plain_times_at_once),
+    ]
     """The stamps. Without an offset they are read in the site's time zone."""
     values: Annotated[dict[Identifier, Column], Field(max_length=2 * MAX_UNITS_OF_A_KIND)]
     """For each series, a value or null for each stamp.

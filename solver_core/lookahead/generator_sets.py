@@ -1,12 +1,13 @@
 """The sets of generators that are worth running together, each as one machine."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from solver_core.arrays import Array, Mask
+from solver_core.arrays import Array, Mask, read_only
 from solver_core.site.fuel import full_load_cost, running_cost
 from solver_core.site.plant import Plant
 from solver_core.site.units import Generator
@@ -17,6 +18,11 @@ MOST_TO_COMBINE = 4
 MOST_SETS = 20
 # A cost curve is cut into this many equal linear pieces, and again at its fuel curve's corners.
 CURVE_PIECES = 4
+# A set's dispatch depends only on its curves, so it is kept. This many serve a few dozen sites.
+KEPT_LOADINGS = 256
+
+_Curve = tuple[tuple[float, ...], tuple[float, ...]]
+"""Powers from `p_min` to `p_max`, and the cost per hour at each."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +52,7 @@ class GeneratorSets:
         on = np.array([[g in chosen for g in range(len(generators))] for chosen in members], dtype=float)
         droop, change = on @ plant.droop_share[columns.generators], on[None] - on[:, None]
         total_droop = droop + plant.droop_share[columns.storages].sum()
-        curves = [_curve(generator) for generator in generators]
+        curves = tuple(map(_curve, generators))
         loadings, costs = zip(*(_cheapest_loading(curves, chosen) for chosen in members), strict=True)
         return cls(
             on=on,
@@ -117,7 +123,7 @@ def _worth_running(plant: Plant, most_needed: float) -> list[frozenset[int]]:
     candidates = dict.fromkeys(obliged | chosen for chosen in [running, *_combinations(plant, free, running)])
     kept = [c for c in candidates if is_formed(c) and (c == obliged | running or not has_spare(c))]
     kept = sorted(kept or [obliged], key=rating)
-    spread = np.unique(np.linspace(0, len(kept) - 1, MOST_SETS).round().astype(np.intp))
+    spread = dict.fromkeys(round(k * (len(kept) - 1) / (MOST_SETS - 1)) for k in range(MOST_SETS))
     return [kept[position] for position in spread]
 
 
@@ -140,14 +146,14 @@ def _combinations(plant: Plant, free: list[int], running: frozenset[int]) -> lis
     return [frozenset(), frozenset({smallest}), *leading]
 
 
-def _curve(generator: Generator) -> tuple[Array, Array]:
-    """Powers from `p_min` to `p_max`, and the cost per hour at each."""
+def _curve(generator: Generator) -> _Curve:
     corners = [power for power, _ in generator.fuel_curve or [] if generator.p_min < power < generator.p_max]
-    powers = np.unique([*corners, *np.linspace(generator.p_min, generator.p_max, CURVE_PIECES + 1)])
-    return powers, running_cost(generator, np.ones(len(powers)), powers)
+    powers = sorted({*corners, *np.linspace(generator.p_min, generator.p_max, CURVE_PIECES + 1).tolist()})
+    return tuple(powers), tuple(running_cost(generator, np.ones(len(powers)), np.array(powers)).tolist())
 
 
-def _cheapest_loading(curves: list[tuple[Array, Array]], chosen: frozenset[int]) -> tuple[Array, Array]:
+@lru_cache(maxsize=KEPT_LOADINGS)
+def _cheapest_loading(curves: tuple[_Curve, ...], chosen: frozenset[int]) -> tuple[Array, Array]:
     """The corners of a set's economic dispatch: each generator's power, and the cost per hour.
 
     From all at `p_min`, the pieces of the generators' curves are added in the order of their slopes.
@@ -164,5 +170,5 @@ def _cheapest_loading(curves: list[tuple[Array, Array]], chosen: frozenset[int])
     added[0] = *loading, cost
     for row, (_, _, g, width, rise) in enumerate(sorted(pieces), start=1):
         added[row, g], added[row, -1] = width, rise
-    corners = added.cumsum(axis=0)
+    corners = read_only(added.cumsum(axis=0))
     return corners[:, :-1], corners[:, -1]

@@ -106,6 +106,29 @@ class Lattice(Schema):
             (weights * self.power).sum(axis=(1, 2)) / weights.sum(axis=(1, 2)), self.stage_steps
         )
 
+    def sampled(self, leaf: Indices) -> tuple[Indices, Indices]:
+        """Stages by runs: the state, and the outcome that follows, for a run from each `leaf`.
+
+        At each stage a run follows one of the forecast's paths through its state, each as likely as another.
+        """
+        stages, states, outcomes = self.paths.shape[:3]
+        counts = self.paths.astype(np.intp)
+        outcome_of, next_state_of = (
+            np.broadcast_to(each, counts.shape).ravel().repeat(counts.ravel())
+            for each in np.indices((outcomes, states))
+        )
+        in_state = counts.sum(axis=(2, 3))
+        first_path = in_state.cumsum().reshape(stages, states) - in_state
+        # The same draws each time, so that two schedules differ only by what the decisions know.
+        draws = np.random.default_rng(0).random((stages + 1, len(leaf)))
+        state = (self.entry.cumsum(axis=1)[leaf, :-1] <= draws[-1, :, None]).sum(axis=1)
+        visited, followed = np.empty((2, stages, len(leaf)), np.intp)
+        for stage in range(stages):
+            visited[stage] = state
+            followed[stage] = first_path[stage].take(state) + in_state[stage].take(state) * draws[stage]
+            state = next_state_of.take(followed[stage])
+        return visited, outcome_of.take(followed)
+
 
 def _with_loads_summed(power: Array, renewables: int) -> Array:
     """Along the first axis, from the measured units to each renewable and then the total load."""

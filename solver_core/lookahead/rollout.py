@@ -7,7 +7,6 @@ import numpy as np
 
 from solver_core.arrays import Array, Indices, clipped
 from solver_core.lookahead.generator_sets import GeneratorSets
-from solver_core.lookahead.lattice import Lattice
 from solver_core.lookahead.policy import Policy, Values
 from solver_core.lookahead.stages import Stages
 from solver_core.tree.scenario_tree import ScenarioTree
@@ -84,7 +83,7 @@ def roll_out(policy: Policy, leaf: Indices, energy: Array, was_on: Array) -> Rol
     """
     stages, storage, energies, hours = policy.stages, policy.storage, policy.energies, policy.stages.hours
     switching, generated = policy.sets.switching_cost, policy.values.flows.generated
-    states, outcomes = _sampled_weather(stages.lattice, leaf)
+    states, outcomes = stages.lattice.sampled(leaf)
     net_loads = policy.net_load[np.arange(len(stages))[:, None], states, outcomes]
     running = np.abs(was_on[:, None] - policy.sets.on).sum(axis=2).argmin(axis=1)
     first_set, last_target = running, max(policy.target_costs, default=0)
@@ -119,29 +118,7 @@ def _best_choice(
     values: Values, stage: int, state: Indices, point: Indices, switching: Array
 ) -> tuple[Indices, Indices]:
     """Each run's generator set and power level. `switching` is runs by sets: the cost of going to each."""
+    levels, _, sets, points = values.of_level.shape[1:]
     running = (values.of_set[stage][state, :, point] + switching).argmin(axis=1)
-    return running, values.of_level[stage][:, state, running, point].argmin(axis=0)
-
-
-def _sampled_weather(lattice: Lattice, leaf: Indices) -> tuple[Indices, Indices]:
-    """Stages by runs: the lattice's state, and the outcome that follows."""
-    stages, states, outcomes = lattice.paths.shape[:3]
-    # The same draws each time, so that two schedules differ only by what the decisions know.
-    draws = np.random.default_rng(0).random((stages + 1, 2, len(leaf)))
-    to_outcome, to_state = _laid_end_to_end(lattice.probability), _laid_end_to_end(lattice.transition)
-    cell = _laid_end_to_end(lattice.entry[None])[0].searchsorted(leaf + draws[-1, 0], side="right")
-    visited = np.empty((stages, len(leaf)), np.intp)
-    for stage in range(stages):
-        visited[stage] = cell = to_outcome[stage].searchsorted(cell % states + draws[stage, 0], side="right")
-        cell = to_state[stage].searchsorted(cell + draws[stage, 1], side="right")
-    return np.divmod(visited, outcomes)
-
-
-def _laid_end_to_end(probability: Array) -> Array:
-    """For each stage, the cumulative probabilities of all its rows, with row `r` running from `r` to `r + 1`.
-
-    So one search for `r` plus a uniform number draws from row `r`, and gives the position in the flat table.
-    """
-    cumulative = probability.reshape(len(probability), -1, probability.shape[-1]).cumsum(axis=2)
-    rows = np.arange(cumulative.shape[1])[:, None]
-    return (cumulative / cumulative[..., -1:] + rows).reshape(len(probability), -1)
+    cell = (state * sets + running) * points + point
+    return running, values.of_level[stage].reshape(levels, -1).take(cell, axis=1).argmin(axis=0)

@@ -49,6 +49,7 @@ class Branching:
         )
         by_urgency = np.lexsort((-weight[nodes], turn, weight[nodes] == 0))
         self._columns = np.concatenate([switches.commitments, caps.column, counts.column])[by_urgency]
+        self._limited = np.concatenate([switches.columns, counts.column])
         self._scores: dict[int, float] = {}
         self._solves = 0
 
@@ -67,21 +68,20 @@ class Branching:
                 branch = heapq.heappop(open_branches)
                 children = self._split(branch, target())
                 if children is None:
-                    self._workspace.release(self._columns)
+                    self._workspace.release(self._limited)
                     on_whole(branch.point.values)
                     settled = min(settled, branch.bound)
                 for child in children or ():
                     heapq.heappush(open_branches, child)
         finally:
-            self._workspace.release(self._columns)
+            self._workspace.release(self._limited)
         bound = min(settled, open_branches[0].bound if open_branches else np.inf)
         # A plan exists, so if every branch seems infeasible, that is round-off and proves nothing.
         return bound if np.isfinite(bound) else 0.0
 
     def _split(self, branch: _Branch, target: float) -> list[_Branch] | None:
         """The feasible children of the best of a few trial splits; None if nothing is fractional."""
-        values = branch.point.values[self._columns]
-        fractional = self._columns[np.abs(values - values.round()) > FRACTIONAL].tolist()
+        fractional = self._fractional(branch.point.values)
         tried = sorted(
             (column for column in fractional if column in self._scores), key=self._scores.__getitem__
         )
@@ -104,9 +104,17 @@ class Branching:
                 best = score, children
         return best[1] if best else None
 
+    def _fractional(self, values: Array) -> list[int]:
+        """The columns to branch on, the most urgent first. Auxiliary switches come after all others."""
+        is_fractional = np.abs(values - values.round()) > FRACTIONAL
+        if is_fractional[self._columns].any():
+            return self._columns[is_fractional[self._columns]].tolist()
+        conflicts = self._workspace.switches.auxiliary_conflicts(values)
+        return [column for each in conflicts for column in each.columns.tolist() if is_fractional[column]]
+
     def _solved(self, limits: Limits) -> _Branch | None:
         program = self._workspace.program
-        self._workspace.release(self._columns)
+        self._workspace.release(self._limited)
         if limits:
             program.set_bounds(np.array(list(limits)), *np.transpose(list(limits.values())))
         point, self._solves = program.solve(self._deadline), self._solves + 1

@@ -3,6 +3,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from pydantic import ValidationError
 
 from solver_core.errors import InputError
 from solver_core.history.documents import History, Samples
@@ -85,3 +86,32 @@ def test_merging_prefers_new_numbers_but_a_null_erases_nothing():
     old = Samples(np.array([1.0, 2, 3]), np.array([10, 20, np.nan]))
     new = Samples(np.array([0.0, 1, 2, 3]), np.array([np.nan, 11, np.nan, 31]))
     assert_array_equal(merge_samples(old, new), [[0, 1, 2, 3], [np.nan, 11, 20, 31]])
+
+
+@pytest.mark.parametrize(
+    "stamp",
+    [
+        "2024-02-29T23:59:59Z",
+        "2024-06-01T12:00:00",
+        "2024-06-01T12:00:00-09:30",
+        "2023-02-29T12:00:00Z",
+        "2024-06-01T24:00:00Z",
+        "2024-06-01T12:00:60Z",
+        "2024-06-01T12:00:00+24:00",
+        "2024-06-01T12:00:00+01:60",
+        "2024-06-01T12:00:00,2024-06-01T12:30:00",
+        "1970-06-01T12:00:00Z",
+        "2200-06-01T12:00:00Z",
+        "2024-06-01",
+        1717243200,
+        None,
+    ],
+)
+def test_a_stamp_is_read_alike_among_plain_stamps_and_among_others(stamp):
+    def read_after(first):
+        try:
+            return History(time=[first, stamp], values={}).model_dump_json()
+        except ValidationError as error:
+            return [(each["loc"], each["msg"]) for each in error.errors()]
+
+    assert read_after("2024-01-01T00:00:00Z") == read_after("2024-01-01 00:00:00.0Z")

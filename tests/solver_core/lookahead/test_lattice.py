@@ -46,3 +46,16 @@ def test_any_number_of_paths_gives_probabilities_that_survive_json(samples):
     lattice = Lattice.model_validate_json(lattice_of(0.9, samples)[0].model_dump_json())
     assert lattice.probability.sum(axis=2) == pytest.approx(1)
     assert lattice.transition.sum(axis=3) == pytest.approx(1)
+
+
+def test_sample_runs_meet_each_state_and_outcome_as_often_as_the_chain_says():
+    lattice = lattice_of(persistence=0.9)[0]
+    states, outcomes = lattice.sampled(np.zeros(20_000, dtype=int))
+    in_state = lattice.entry[0]
+    for stage, (probability, transition) in enumerate(
+        zip(lattice.probability, lattice.transition, strict=True)
+    ):
+        expected, met = in_state[:, None] * probability, np.zeros_like(probability)
+        np.add.at(met, (states[stage], outcomes[stage]), 1 / 20_000)
+        assert met == pytest.approx(expected, abs=0.012)
+        in_state = np.tensordot(expected, transition)
