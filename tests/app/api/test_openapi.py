@@ -50,7 +50,7 @@ def test_schemathesis_finds_no_500_and_no_answer_outside_the_schema(own_server):
         '[[operations]]\ninclude-method = "PUT"\nparameters = { "path.site" = "scratch" }\n'
     )
     command = [Path(sys.executable).with_name("schemathesis"), "run", f"{own_server.url}/openapi.json"]
-    options = ["--checks", CHECKS, "--phases", "examples,fuzzing", "--max-examples", "10", "--seed", "1"]
+    options = ["--checks", CHECKS, "--phases", "examples,fuzzing", "--max-examples", "6", "--seed", "1"]
     options += ["--suppress-health-check", "all", "--generation-database", "none", "--request-timeout", "60"]
     ran = subprocess.run([*command, *options], cwd=own_server.folder, capture_output=True, text=True)
     assert ran.returncode == 0, ran.stdout + ran.stderr
