@@ -77,10 +77,12 @@ def recency_weights(steps: Indices, calendar: StepCalendar) -> Array:
 
 def daily_waves(harmonics: int, calendar: StepCalendar) -> tuple[Array, Array]:
     """Steps by cosines and sines of the 24-hour cycle, and the order of each."""
-    columns, orders = _waves(
-        np.arange(calendar.day, dtype=float) * calendar.step_hours, harmonics, calendar.day
-    )
+    columns, orders = _cycle_waves(harmonics, calendar.day)
     return columns[calendar.cycle_step], orders
+
+
+def _cycle_waves(harmonics: int, day: int) -> tuple[Array, Array]:
+    return _waves(np.arange(day) * 24 / day, harmonics, day)
 
 
 def _waves(hours: Array, harmonics: int, day: int) -> tuple[Array, Array]:
@@ -103,7 +105,7 @@ def _week(hours: tuple[float, ...], day: int, harmonics: int, penalty: float) ->
 @lru_cache(maxsize=KEPT_DESIGNS)
 def _day(day: int, harmonics: int, penalty: float, exponent: float) -> _Design:
     """A row for each step of the cycle. A harmonic's penalty grows with its order to this `exponent`."""
-    daily, orders = _waves(np.arange(day) * 24 / day, harmonics, day)
+    daily, orders = _cycle_waves(harmonics, day)
     return _Design.of(daily, penalty * orders**exponent)
 
 

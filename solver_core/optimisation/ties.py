@@ -30,6 +30,7 @@ def break_ties(relaxation: Relaxation, best_found: BestFound) -> None:
     workspace, problem = relaxation.workspace, relaxation.workspace.problem
     ceiling = best_found.incumbent.plan.objective / problem.cost_base * (1 + 1e-9) + 1e-9
     workspace.program.set_bounds(np.flatnonzero(relaxation.risk), np.array([-np.inf]), np.array([ceiling]))
+    # At alpha 1 the risk is the expected cost, which the search has minimised.
     if problem.control.alpha < 1 or problem.cost_to_go is None:
         _offer_cheapest(relaxation, best_found, best_found.incumbent.values)
     is_small = len(workspace.whole) <= FEW_SWITCHES and len(problem.tree) <= FEW_NODES

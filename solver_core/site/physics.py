@@ -5,7 +5,7 @@ Each takes tables whose rows are independent steps and whose columns are units.
 
 import numpy as np
 
-from solver_core.arrays import Array
+from solver_core.arrays import Array, clipped
 from solver_core.site.plant import Plant
 from solver_core.site.power_limits import CHARGING, PowerLimit
 from solver_core.site.units import Generator, Storage
@@ -84,7 +84,7 @@ def next_energy(plant: Plant, energy: Array, power: Array) -> Array:
     after = np.empty_like(power)
     for column, storage in enumerate(plant.site.storages):
         left = energy[:, column] - energy_drawn(storage, power[:, column], hours)
-        after[:, column] = left - np.minimum(np.maximum(left, 0.0), hours * storage.self_discharge_per_hour)
+        after[:, column] = left - clipped(left, 0.0, hours * storage.self_discharge_per_hour)
     return after
 
 
@@ -113,7 +113,7 @@ def storage_power_range(plant: Plant, energy: Array, lowest: Array, highest: Arr
     kept = energy - plant.hours * plant.self_discharge_per_hour
     to_highest = np.minimum(kept - highest, 0.0) / plant.charge_efficiency / plant.hours
     to_lowest = np.maximum(kept - lowest, 0.0) * plant.discharge_efficiency / plant.hours
-    return np.minimum(np.maximum(to_highest, least), 0.0), np.minimum(to_lowest, most)
+    return clipped(to_highest, least, 0.0), np.minimum(to_lowest, most)
 
 
 def ramp_limits(generator: Generator, hours: float) -> tuple[float, float]:
