@@ -49,7 +49,7 @@ def from_closed_loop(every: int = 14, seed: int = 0) -> Iterator[Case]:
     plant, condition = SimulatedPlant(site, settings), settings.first_condition(site)
     for index in range(WEEK):
         time = START + index * step_length(site)
-        state = condition.measured(site).model_dump(exclude_unset=True)
+        state = condition.measured(site).model_dump(exclude_unset=True, exclude_none=True)
         situation = situate(site, solver_core.Poll(time=time, **state), samples, now=time)
         if index % every == 0:
             yield case_of(f"loop_{index:03}", situation, state)

@@ -14,7 +14,7 @@ from unittest.mock import patch
 
 import numpy as np
 from pyomo.core import ConcreteModel, Constraint, Objective, Var, quicksum
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 from threadpoolctl import threadpool_limits
 
 from benchmarks import cases
@@ -42,7 +42,7 @@ def built_by_pyomo(matrices: Matrices) -> None:
         ),
     )
     model.objective = Objective(expr=model.x[0])
-    LinearStandardFormCompiler().write(model, mixed_form=True)
+    LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
 
 
 class PlainPyomo:

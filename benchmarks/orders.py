@@ -1,6 +1,6 @@
 """What orders, quiet hours and flexible loads do on real islands: `python -m benchmarks.orders FOLDER`.
 
-The plants and periods are those of the islands benchmark. docs/orders.md gives the results.
+The plants and periods are those of the islands benchmark.
 """
 
 import argparse
