@@ -45,20 +45,20 @@ class Swings(Schema):
 def learnt_swings(site: Site, samples: Mapping[str, Samples], start: datetime) -> Swings:
     """From the samples before `start`."""
     steps, minutes = history_steps(site), site.step_minutes
-    readings = {
-        name: _by_the_minute(site, name, samples.get(name), start, steps * minutes) for name in site.series
-    }
-    # A series that is only known more coarsely adds no swing, so what the others show would be too little.
-    if any(each is None for each in readings.values()):
-        return Swings()
-    scaled = [unit.scale * np.asarray(readings[unit.series]) for unit in site.measured_units]
-    power = [to_power(*pair) for pair in zip(site.measured_units, scaled, strict=True)]
-    renewable, storm = np.zeros(steps * minutes), 0.0
-    for unit, speed, own in zip(site.renewables, scaled, power, strict=False):
-        is_stormy = speed >= STORM_SHARE * _cut_out(unit)
-        renewable += np.where(is_stormy, np.nan, own)
-        storm += unit.p_max * bool(is_stormy[-STORM_MINUTES:].any())
-    load = np.sum(power[len(site.renewables) :], axis=0)
+    load, renewable, storm = np.zeros(steps * minutes), np.zeros(steps * minutes), 0.0
+    # One unit at a time, since the minutes of all a large site's series take hundreds of megabytes.
+    for unit in site.measured_units:
+        readings = _by_the_minute(site, unit.series, samples.get(unit.series), start, steps * minutes)
+        # A series that is only known more coarsely adds no swing, so the others would show too little.
+        if readings is None:
+            return Swings()
+        scaled = unit.scale * readings
+        if isinstance(unit, Renewable):
+            is_stormy = scaled >= STORM_SHARE * _cut_out(unit)
+            renewable += np.where(is_stormy, np.nan, to_power(unit, scaled))
+            storm += unit.p_max * bool(is_stormy[-STORM_MINUTES:].any())
+        else:
+            load += to_power(unit, scaled)
     net_load = (load - renewable).reshape(steps, minutes)
     # Each step is compared with now by the renewables' power in the step before it.
     known = np.isfinite(renewable.reshape(steps, minutes))
