@@ -7,6 +7,7 @@ The server is told of the cap, and the memory of all its processes is watched. L
 
 import argparse
 import gzip
+import io
 import json
 import re
 import statistics
@@ -20,16 +21,20 @@ from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
+from zipfile import ZIP_DEFLATED, ZipFile
 
 import psutil
+from openpyxl import Workbook
 
 from app.common.json_bodies import LARGE_FROM_VALUES
 from app.common.settings import Settings
 from benchmarks import polling
-from benchmarks.live_server import LiveServer
+from benchmarks.live_server import LiveServer, wait_until
 
 CAP_BYTES, ALLOWED_DELAY_S, BUDGET_S = 10**9, 1.0, 10
 JSON_BYTES, CSV_BYTES = (Settings.model_fields[name].default for name in ("max_json_bytes", "max_csv_bytes"))
+SITE_ROUTES = "decisions", "measurements", "forecasts", "orders", "weather", "status", "fuel", "backtests"
+MUST_BE_ANSWERED = "a million values", "decisions"
 HUNDRED = range(100)
 HUGE = {
     "power_unit": "kW",
@@ -76,6 +81,21 @@ def weather_file(issues: int) -> bytes:
     return f"issued,time,wind_speed\n{rows}".encode()
 
 
+def workbook(rows: int) -> bytes:
+    """An empty workbook whose sheet is swapped for one with that many rows, which compress to little."""
+    empty, full = io.BytesIO(), io.BytesIO()
+    Workbook().save(empty)
+    with ZipFile(empty) as source, ZipFile(full, "w", ZIP_DEFLATED) as target:
+        for name in source.namelist():
+            head, found, tail = source.read(name).partition(b"<sheetData></sheetData>")
+            with target.open(name, "w") as part:
+                part.write(head)
+                if found:
+                    thousand = 1000 * b"<row><c><v>1.25</v></c><c/></row>"
+                    part.writelines([b"<sheetData>", *rows // 1000 * [thousand], b"</sheetData>", tail])
+    return full.getvalue()
+
+
 def malformed(size: int) -> dict[str, Callable[[], bytes]]:
     return {
         "unknown keys": lambda: b"{" + b",".join(b'"%x":0' % n for n in range(size // 11)) + b"}",
@@ -87,15 +107,13 @@ def malformed(size: int) -> dict[str, Callable[[], bytes]]:
     }
 
 
-def cases(decision: str) -> Iterator[Case]:
+def cases(other_routes: list[str]) -> Iterator[Case]:
     paper, huge, small = "/v1/sites/paper", "/v1/sites/huge", polling.poll(0, BUDGET_S)
     routes = [
         paper,
-        *(
-            f"{paper}/{part}"
-            for part in ("decisions", "measurements", "forecasts", "orders", "weather", "status", "fuel")
-        ),
-        decision,
+        *(f"{paper}/{part}" for part in SITE_ROUTES),
+        "/v1/site-checks",
+        *other_routes,
     ]
     for route in routes:
         # The first is about the most that the web process reads itself.
@@ -103,7 +121,7 @@ def cases(decision: str) -> Iterator[Case]:
             yield from (
                 (f"{name}, {size / 2**20:.2g} MiB", route, body) for name, body in malformed(size).items()
             )
-    yield "800 units and lines", huge, lambda: HUGE
+    yield from (("800 units and lines", route, lambda: HUGE) for route in (huge, "/v1/site-checks"))
     histories = {
         "600,000 stamps": (paper, lambda: history(polling.SITE.series, 600_000)),
         "a million values": (huge, lambda: history(SERIES, 4_900)),
@@ -154,6 +172,8 @@ def cases(decision: str) -> Iterator[Case]:
         ),
     )
     yield "gzip of 1 GB", f"{paper}/measurements", lambda: 100 * gzip.compress(b"1," * 5_000_000)
+    for name, count in (("a workbook of 1 GB", 30_000_000), ("a workbook of 3 million rows", 3_000_000)):
+        yield name, f"{paper}/measurements", lambda count=count: workbook(count)
     for name, issues in (("4 million rows", 400), ("50,000 forecasts", 50_000)):
         yield f"CSV of {name}", f"{paper}/weather", lambda issues=issues: weather_file(issues)
 
@@ -192,6 +212,12 @@ def send(server: LiveServer, route: str, body: bytes) -> tuple[int, float, list[
         return status, seconds, polls.result(), memory.result()
 
 
+def an_alarm(server: LiveServer) -> str:
+    server.client.post("/v1/sites/paper/status", json={"in_control": False}).raise_for_status()
+    wait_until(lambda: server.client.get("/v1/sites/paper/alarms").json()["items"])
+    return str(server.client.get("/v1/sites/paper/alarms").json()["items"][0]["id"])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", default="", help="the bodies whose name or route match this pattern")
@@ -206,7 +232,8 @@ def main() -> None:
         first = server.client.post("/v1/sites/paper/decisions", json=polling.poll(0, 30)).json()
         usual = statistics.median(seconds for _ in range(3) for seconds in send(server, "/healthz", b"")[2])
         print("| Body | Route | Status | Answered in, s | Other site delayed by, s | Peak MB |")
-        for name, route, make in cases(f"/v1/decisions/{first['id']}/replay"):
+        by_id = [f"/v1/decisions/{first['id']}/replay", f"/v1/alarms/{an_alarm(server)}/acknowledgement"]
+        for name, route, make in cases(by_id):
             if not re.search(only, f"{name} {route}"):
                 continue
             body = (
@@ -217,6 +244,7 @@ def main() -> None:
             status, seconds, polls, peak = send(server, route, body)
             delay, part = max(polls) - usual, route.rpartition("/")[2]
             passed &= status != 500 and delay <= ALLOWED_DELAY_S and peak <= CAP_BYTES
+            passed &= (name, part) != MUST_BE_ANSWERED or status == 201
             print(
                 f"| {name} | {part} | {status} | {seconds:.1f} | {delay:.2f} | {peak / 1e6:.0f} |", flush=True
             )
