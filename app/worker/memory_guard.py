@@ -28,8 +28,8 @@ class MemoryGuard:
             await asyncio.sleep(CHECK_EVERY_S if self.busy else 10 * CHECK_EVERY_S)
 
     def _make_room(self) -> None:
-        """Kill a spare worker or, failing that, the busy worker that has grown most."""
+        """Kill a spare worker or, failing that, the one whose present job has taken most."""
         if self.spare:
             self.spare.pop().end_for_lack_of_memory()
-        elif greedy := [worker for worker in self.busy if worker.growth_bytes > NOTICEABLE_GROWTH_BYTES]:
-            max(greedy, key=lambda worker: worker.growth_bytes).end_for_lack_of_memory()
+        elif greedy := [worker for worker in self.busy if worker.call_bytes > NOTICEABLE_GROWTH_BYTES]:
+            max(greedy, key=lambda worker: worker.call_bytes).end_for_lack_of_memory()

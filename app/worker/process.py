@@ -37,7 +37,8 @@ class WorkerProcess:
 
     def __init__(self, niceness: int) -> None:
         self._server_socket, self._child_socket = socket.socketpair()
-        self._calls, self._baseline_bytes, self._is_out_of_memory = 0, 0, False
+        self._calls, self._is_out_of_memory = 0, False
+        self._baseline_bytes = self._bytes_before_call = 0
         context = multiprocessing.get_context("spawn")
         self._pool = pebble.ProcessPool(
             1,
@@ -67,6 +68,11 @@ class WorkerProcess:
         return resident_bytes(self.pid).private - self._baseline_bytes
 
     @property
+    def call_bytes(self) -> int:
+        """How much it has grown since its latest call began."""
+        return resident_bytes(self.pid).private - self._bytes_before_call
+
+    @property
     def is_alive(self) -> bool:
         children = multiprocessing.active_children()
         return not self._is_out_of_memory and any(process.pid == self.pid for process in children)
@@ -85,6 +91,7 @@ class WorkerProcess:
         Once `stop` is set, the function is asked to end, and counts as hung if it does not.
         """
         self._calls = (self._calls + 1) % 256
+        self._bytes_before_call = resident_bytes(self.pid).private
         self._begun.clear()
         self._on_report = on_report
         try:

@@ -27,3 +27,19 @@ def test_a_job_that_would_pass_the_limit_is_ended_and_one_within_it_is_not():
             await pool.stop()
 
     assert asyncio.run(run()) == 1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells what a process holds")
+def test_a_small_job_is_not_ended_for_what_an_earlier_one_left_in_its_worker():
+    async def run():
+        guard = MemoryGuard(1024)
+        pool = Pool(1, None, 0, guard, is_kept_warm=True)
+        await pool.call(exec, ("import sys; sys.kept = b'x' * 50 * 10**6", {}), Deadline.after(60))
+        watching = asyncio.create_task(guard.watch())
+        try:
+            return await pool.call(eval, ("__import__('time').sleep(0.3) or 'done'", {}), Deadline.after(60))
+        finally:
+            watching.cancel()
+            await pool.stop()
+
+    assert asyncio.run(run()) == "done"
