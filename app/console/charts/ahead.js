@@ -48,12 +48,13 @@ export function generatorsAheadChart(span, steps, { generators }, orders) {
 }
 
 /** The charges at which the next generator starts and the running ones stop. They hold for one step. */
-function levels({ thresholds, setpoints }, span) {
+export function levels({ thresholds, setpoints }, span) {
   const lines = thresholds?.switching ?? [];
   const running = Object.keys(setpoints).filter((id) => setpoints[id].on);
   const from = (set) =>
     lines.filter((own) => own.running.length === set.length && set.every((id) => own.running.includes(id)));
-  const start = from(running).find((own) => own.soc_below > 0);
+  // A start that waits is the backup, for when the first generator fails to come.
+  const start = from(running).find((own) => own.soc_below > 0 && !own.for_minutes);
   const stop = from(running.length ? running : (start?.run ?? [])).find((own) => own.soc_above > 0);
   const level = (name, soc, color) =>
     line(

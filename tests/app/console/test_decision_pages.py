@@ -139,3 +139,22 @@ def test_the_first_page_gives_the_thresholds_and_the_autonomy(page, client, put_
     decided(client, site, quick_poll(energy=1.2, wind=0.0))
     visit(page, site)
     expect(region(page, "Now")).to_contain_text(re.compile(r"would last 2\s.*diesel (starts|stops|runs)"))
+
+
+def test_the_chart_marks_the_levels_of_the_generator_that_starts_first(page):
+    backup = {"running": [], "soc_below": 0.14, "for_minutes": 3, "run": ["large"]}
+    switching = [
+        backup,
+        {"running": [], "soc_below": 0.15, "run": ["small"]},
+        {"running": ["small"], "soc_above": 0.3, "for_minutes": 1, "run": []},
+        {"running": ["large"], "soc_above": 0.17, "for_minutes": 1, "run": []},
+    ]
+    page.goto("/")
+    names = page.evaluate(
+        """async (decision) => {
+            const { levels } = await import("/console/charts/ahead.js");
+            return levels(decision, { start: 0, end: 6 }).map(({ name }) => name);
+        }""",
+        {"thresholds": {"switching": switching}, "setpoints": {}},
+    )
+    assert [re.findall(r"\d+", name) for name in names] == [["15"], ["30"]]
