@@ -32,6 +32,10 @@ def wait_until(condition: Callable[[], object], seconds: float = 60.0) -> None:
         time.sleep(0.05)
 
 
+def is_idle(process: psutil.Process, for_s: float) -> bool:
+    return process.cpu_percent(for_s) < 5
+
+
 def is_gone(process: psutil.Process) -> bool:
     try:
         return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE

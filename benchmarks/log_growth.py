@@ -29,13 +29,12 @@ from app.storage.runs import DETAILS, LoggedRun
 from app.storage.tables import decision_details, decisions
 from app.storage.thinning import Thinner
 from app.studies.simulated_gateway import drive
-from benchmarks.live_server import LiveServer, wait_until
+from benchmarks.live_server import LiveServer, is_idle, wait_until
 from solver_core.simulation.synthetic import synthetic_history
 
 END, STEP = datetime(2025, 3, 1, tzinfo=UTC), timedelta(minutes=30)
 MONTH, YEAR, TEN_YEARS = 1440, 17_520, 175_200
 BATCH = 2000
-IDLE_PERCENT = 5
 TIMED_SITE = "village"
 QUESTIONS = {
     "first page of the list": ("decisions", {}),
@@ -153,18 +152,12 @@ def report_times(
                 database.transact(_as_autovacuum_would)
             servers.append(stack.enter_context(LiveServer(folder, database_url=url, workers=1)))
         # A log that was filled behind the server's back has its daily totals worked out first, once.
-        began = time.monotonic()
-        wait_until(lambda: all(map(is_idle, servers)), 900)
-        print(f"\nIdle after {time.monotonic() - began:.0f} s")
-        print(f"Median of {repeats}, in turn\n{'decisions':<36}{MONTH:>12,}{steps:>12,}{'ratio':>8}")
+        wait_until(lambda: all(is_idle(psutil.Process(each.process.pid), 3) for each in servers), 900)
+        print(f"\nMedian of {repeats}, in turn\n{'decisions':<36}{MONTH:>12,}{steps:>12,}{'ratio':>8}")
         for label, question in QUESTIONS.items():
             rounds = [[seconds_for(server, *question) for server in servers] for _ in range(repeats)]
             small, large = map(statistics.median, zip(*rounds, strict=True))
             print(f"{label:<36}{1000 * small:>9.1f} ms{1000 * large:>9.1f} ms{large / small:>8.2f}")
-
-
-def is_idle(server: LiveServer) -> bool:
-    return psutil.Process(server.process.pid).cpu_percent(interval=3) < IDLE_PERCENT
 
 
 def _as_autovacuum_would(connection: Connection) -> None:

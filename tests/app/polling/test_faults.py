@@ -10,7 +10,7 @@ from contextlib import closing
 import psutil
 import pytest
 
-from benchmarks.live_server import is_gone, wait_until
+from benchmarks.live_server import is_gone, is_idle, wait_until
 from tests.app.polls import (
     PAPER,
     busy_one_of,
@@ -41,9 +41,7 @@ def survivor(tmp_path_factory):
 @pytest.fixture
 def whole_server(survivor):
     """For a test that harms only workers, which the server replaces."""
-    wait_until(
-        lambda: len(survivor.workers()) == 3 and all(w.cpu_percent(0.1) < 5 for w in survivor.workers())
-    )
+    wait_until(lambda: len(survivor.workers()) == 3 and all(is_idle(w, 0.1) for w in survivor.workers()))
     return survivor
 
 
